@@ -28,7 +28,10 @@ func (n *Network) check(root *setting.Node) error {
 	if len(lmus) < 3 {
 		n.Warnings = append(n.Warnings, fmt.Sprintf("%s: has %d [[lmu]], and a position needs at least 3", n.Path, len(lmus)))
 	}
-	return n.checkPlaces(cells, lmus)
+	if err := n.checkPlaces(cells, lmus); err != nil {
+		return err
+	}
+	return n.checkRepeaters(root.Child("repeater").Items())
 }
 
 func (n *Network) warn(at *setting.Node, format string, args ...any) {

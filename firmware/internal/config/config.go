@@ -32,6 +32,8 @@ type Network struct {
 	RPP   RPP
 	PDE   PDE
 
+	Repeaters []Repeater // in the file's order; a cell may have several
+
 	Fabric Fabric
 
 	// Warnings name what is allowed, but is more likely a slip.

@@ -245,6 +245,7 @@ func TestSharedScenesAgainstTheLibraryDecoder(t *testing.T) {
 
 func FuzzPrintedSettingsReadBack(f *testing.F) {
 	f.Add(clean)
+	f.Add(withRepeater())
 	dir := f.TempDir()
 	f.Fuzz(func(t *testing.T, text string) {
 		first, err := loadIn(t, dir, text)

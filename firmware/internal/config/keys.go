@@ -27,6 +27,7 @@ func (n *Network) keys() []setting.Key {
 		setting.Section("fabric", n.Fabric.pdeKeys(dir)),
 		setting.Sections("cell", &n.Cells, Cell{}, maxCells, (*Cell).keys),
 		setting.Sections("lmu", &n.LMUs, defaultLMU(), maxLMUs, func(l *LMU) []setting.Key { return l.keys(dir) }),
+		setting.Sections("repeater", &n.Repeaters, Repeater{}, maxRepeaters, (*Repeater).keys).OmitEmpty(),
 	}
 }
 

@@ -33,6 +33,19 @@ func (k Key) NotEmpty(why string) Key {
 	return k
 }
 
+// OmitEmpty prints Sections only if there are some, for readers that do not know the key.
+func (k Key) OmitEmpty() Key {
+	show := k.show
+	k.show = func() any {
+		shown := show()
+		if tables, ok := shown.([]shownTable); ok && len(tables) == 0 {
+			return nil
+		}
+		return shown
+	}
+	return k
+}
+
 // Required is a key that must be given.
 func Required[T any](name string, field *T, of Kind[T]) Key {
 	k := Optional(name, field, of)
