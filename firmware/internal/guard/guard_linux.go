@@ -108,10 +108,11 @@ func (g *Guard) start(devices []*net.Interface, port uint16, allow []netip.Prefi
 	if err := features.HaveProgramHelper(ebpf.XDP, asm.FnXdpLoadBytes); err != nil {
 		return err
 	}
+	maps := tables{allowed: g.allowed.FD(), lockouts: g.lockouts.FD(), counters: g.counters.FD()}
 	g.program, err = ebpf.NewProgram(&ebpf.ProgramSpec{
 		Name: "utdoa_guard", Type: ebpf.XDP, AttachType: ebpf.AttachXDP,
 		Flags:        unix.BPF_F_XDP_HAS_FRAGS, // jumbo frames
-		Instructions: g.instructions(port),
+		Instructions: maps.instructions(port),
 	})
 	if err != nil {
 		return err

@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/asm"
 	"golang.org/x/sys/unix"
 )
@@ -46,12 +45,27 @@ const (
 	versionAt = sourceAt + 4
 	addressAt = sourceAt + 8
 	counterAt = sourceAt - 4
+	stackSize = (-counterAt + 7) &^ 7 // all of them, in whole 8-octet slots
 )
 
 type code = asm.Instructions
 
-func (g *Guard) instructions(port uint16) code {
-	return slices.Concat(ethernet(), ipv4(), ipv6(), g.tcp(port), g.verdicts())
+// tables holds the file descriptors of the maps.
+type tables struct{ allowed, lockouts, counters int }
+
+func (t tables) instructions(port uint16) code {
+	return slices.Concat(clearStack(), ethernet(), ipv4(), ipv6(), t.tcp(port), t.verdicts())
+}
+
+// clearStack initialises every slot before the first branch. Without CAP_PERFMON the
+// verifier allows no read of an uninitialised one, and Linux 7.3 does not count
+// bpf_xdp_load_bytes as initialising its buffer.
+func clearStack() code {
+	program := code{asm.Mov.Imm(asm.R0, 0)}
+	for at := int16(-stackSize); at < 0; at += 8 {
+		program = append(program, asm.StoreMem(asm.RFP, at, asm.R0, asm.DWord))
+	}
+	return program
 }
 
 func ethernet() code {
@@ -122,13 +136,13 @@ func ipv6() code {
 	return append(program, asm.JNE.Imm(next, unix.IPPROTO_TCP, "unread"))
 }
 
-func (g *Guard) tcp(port uint16) code {
+func (t tables) tcp(port uint16) code {
 	const flagsAt = 13
 	return labelled("tcp",
 		read(4, "pass"),
 		code{field(asm.R1, 2, asm.Half), asm.JNE.Imm(asm.R1, onWire(port), "pass")},
-		lookUp(g.allowed, sourceAt, "unlisted"),
-		lookUp(g.lockouts, sourceAt, "admitted"),
+		lookUp(t.allowed, sourceAt, "unlisted"),
+		lookUp(t.lockouts, sourceAt, "admitted"),
 		code{
 			asm.LoadMem(next, asm.R0, 0, asm.DWord),
 			asm.FnKtimeGetNs.Call(),
@@ -142,7 +156,7 @@ func (g *Guard) tcp(port uint16) code {
 		})
 }
 
-func (g *Guard) verdicts() code {
+func (t tables) verdicts() code {
 	decide := func(label string, counter int64, action int32) code {
 		return labelled(label, code{
 			asm.StoreImm(asm.RFP, counterAt, counter, asm.Word),
@@ -156,7 +170,7 @@ func (g *Guard) verdicts() code {
 		decide("locked out", countLockedOut, xdpDrop),
 		decide("unread", countUnread, xdpPass),
 		labelled("count",
-			lookUp(g.counters, counterAt, "done"),
+			lookUp(t.counters, counterAt, "done"),
 			code{
 				asm.LoadMem(asm.R1, asm.R0, 0, asm.DWord),
 				asm.Add.Imm(asm.R1, 1),
@@ -201,9 +215,9 @@ func keepSource(version int64, at, size int16) code {
 }
 
 // lookUp points R0 at the value of a key on the stack, or jumps if there is none.
-func lookUp(table *ebpf.Map, keyAt int32, ifAbsent string) code {
+func lookUp(table int, keyAt int32, ifAbsent string) code {
 	return code{
-		asm.LoadMapPtr(asm.R1, table.FD()),
+		asm.LoadMapPtr(asm.R1, table),
 		asm.Mov.Reg(asm.R2, asm.RFP),
 		asm.Add.Imm(asm.R2, keyAt),
 		asm.FnMapLookupElem.Call(),
