@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
 	"net"
 	"slices"
 	"sync"
@@ -61,17 +62,18 @@ func (b *Bench) Locate(ctx context.Context, request *rpp.Request) (*Result, erro
 		return &Result{Err: fmt.Errorf("the client type is %v, not emergency, and client_types in %s does not list it",
 			request.ClientType.Value, e.network.Path)}, nil
 	}
-	return e.play(ctx, request, false)
+	playback := newPlayback(e.network, false)
+	defer playback.warnOfRounding(b.node.log)
+	return e.play(ctx, request, playback)
 }
 
-func (e *engine) play(ctx context.Context, request *rpp.Request, paced bool) (*Result, error) {
-	playback := newPlayback(e.network, paced)
+func (e *engine) play(ctx context.Context, request *rpp.Request, playback *playback) (*Result, error) {
 	result := e.Locate(ctx, pde.Fleet{LMU: playback.start}, request)
 	return result, playback.stop()
 }
 
 // Check opens every recording, and names the first that cannot be played.
-func (b *Bench) Check() error { return checkRecordings(b.node.engine.Load().network) }
+func (b *Bench) Check() error { return b.checkRecordings(b.node.engine.Load().network) }
 
 // Serve answers RPP on a listener, at a live radio's pace, until ctx ends. It
 // then lets open locations finish, and closes the listener.
@@ -103,7 +105,7 @@ func (b *Bench) reload(path string) error {
 	if err != nil {
 		return err
 	}
-	if err := checkRecordings(network); err != nil {
+	if err := b.checkRecordings(network); err != nil {
 		return err
 	}
 	if b.node.port == nil {
@@ -121,7 +123,8 @@ type pacedBench struct{ *Bench }
 
 func (b pacedBench) Locate(ctx context.Context, request *rpp.Request) rpp.Response {
 	began := time.Now()
-	result, err := b.node.engine.Load().play(ctx, request, true)
+	e := b.node.engine.Load()
+	result, err := e.play(ctx, request, newPlayback(e.network, true))
 	if err != nil {
 		b.node.log.Warn("a recording cannot be played", "cause", err)
 	}
@@ -135,13 +138,14 @@ func (b pacedBench) Locate(ctx context.Context, request *rpp.Request) rpp.Respon
 	return result.Response()
 }
 
-func checkRecordings(network *config.Network) error {
+func (b *Bench) checkRecordings(network *config.Network) error {
 	for i := range network.LMUs {
 		trial := newPlayback(network, false)
 		_, _ = trial.start(&network.LMUs[i])
 		if err := trial.stop(); err != nil {
 			return err
 		}
+		trial.warnOfRounding(b.node.log)
 	}
 	return nil
 }
@@ -164,6 +168,7 @@ func (p *playback) start(site *config.LMU) (fabric.LMU, error) {
 		return nil, errors.New("it has no recordings")
 	}
 	var inputs []lmu.Input
+	var roundingNS float64 // the worst of the site's recordings
 	for _, path := range site.Recordings {
 		if other, ok := p.players[path]; ok && other != site.ID {
 			return nil, p.fail(fmt.Errorf("%s lists %s for both %s and %s, but it was made in one place", p.network.Path, path, other, site.ID))
@@ -174,9 +179,11 @@ func (p *playback) start(site *config.LMU) (fabric.LMU, error) {
 			return nil, p.fail(err)
 		}
 		p.radios = append(p.radios, radio)
+		roundingNS = max(roundingNS, radio.Info().RoundingNS)
 		inputs = append(inputs, lmu.Input{Radio: radio, Reach: p.reach(radio.Info())})
 	}
-	node, err := lmu.New(stoppedClock{inputs[0].Radio.Info().Start, site.ClockSigmaNS}, inputs...)
+	clock := stoppedClock{inputs[0].Radio.Info().Start, math.Hypot(site.ClockSigmaNS, roundingNS)}
+	node, err := lmu.New(clock, inputs...)
 	if err != nil {
 		return nil, p.fail(err)
 	}

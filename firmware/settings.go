@@ -27,7 +27,8 @@ func (s *Settings) String() string { return string(s.network.TOML()) }
 func (s *Settings) MarshalJSON() ([]byte, error) { return s.network.JSON(), nil }
 
 // Warnings lists what is allowed but is more likely a slip. It opens the
-// recordings, and names the first that cannot be played.
+// recordings, and names those whose times have too few decimals, and the first
+// that cannot be played.
 func (s *Settings) Warnings() []string {
 	warnings := slices.Clone(s.network.Warnings)
 	for _, lmu := range s.network.LMUs {
@@ -35,6 +36,9 @@ func (s *Settings) Warnings() []string {
 			radio, err := replay.Open(path, replay.Options{})
 			if err != nil {
 				return append(warnings, err.Error())
+			}
+			if warning := roundingWarning(radio.Info()); warning != "" {
+				warnings = append(warnings, warning)
 			}
 			radio.Close()
 		}

@@ -31,6 +31,10 @@ type RadioInfo struct {
 	Start   unit.GPSTime // of the first sample
 	Timed   bool         // stamps are GPS time; otherwise they count from zero
 	Live    bool         // samples that are not read in time are lost
+
+	// RoundingNS is the standard deviation of the stamps' quantisation error, in a
+	// recording that states its time with too few decimals. It adds to the clock's.
+	RoundingNS float64
 }
 
 // Block describes the samples of one Read. They are contiguous, and finite.

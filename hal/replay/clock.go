@@ -1,6 +1,7 @@
 package replay
 
 import (
+	"math"
 	"time"
 
 	"github.com/utdoa/utdoa/dsp/unit"
@@ -8,9 +9,12 @@ import (
 )
 
 // Clock returns the clock that stamped the recording, with the given standard
-// deviation. It is locked if the recording is timed, and otherwise acquiring.
+// deviation and that of the stamps' rounding. It is locked if the recording is
+// timed, and otherwise acquiring.
 // It runs from the start to the end: in real time if paced, else as samples are read.
-func (r *Radio) Clock(sigmaNS float64) hal.Clock { return clock{r, sigmaNS} }
+func (r *Radio) Clock(sigmaNS float64) hal.Clock {
+	return clock{r, math.Hypot(sigmaNS, r.info.RoundingNS)}
+}
 
 type clock struct {
 	radio   *Radio

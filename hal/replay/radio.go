@@ -77,6 +77,8 @@ func Open(path string, opts Options) (*Radio, error) {
 		Centres: centres(r.segments),
 		Start:   r.segments[0].stamp(0, rec.rate),
 		Timed:   rec.captures[0].timed,
+
+		RoundingNS: roundingNS(rec.captures),
 	}
 	r.next.Store(int64(r.info.Start))
 	if opts.Paced {

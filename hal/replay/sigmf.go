@@ -112,6 +112,7 @@ func readCaptures(objects []object, offset int64) []capture {
 			if c.time, err = textfile.ParseTime(o.text("core:datetime")); err != nil {
 				o.fail("core:datetime", "%w", err)
 			}
+			c.decimals = statedDecimals(o.text("core:datetime"))
 		}
 		if o.has("core:global_index") {
 			previous := lead

@@ -26,6 +26,8 @@ type capture struct {
 	centre unit.Hertz
 	time   unit.GPSTime
 	timed  bool
+
+	decimals int // with which time is stated
 }
 
 // segment is a run of contiguous samples, placed in the data and in time.

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/utdoa/utdoa/hal"
@@ -64,7 +65,7 @@ func (o once) Info() hal.RadioInfo {
 // loop. It is locked if the recording is timed. It is for no other radio: it
 // takes the stamps on trust.
 func Clock(radio hal.Radio, loop time.Duration, sigmaNS float64) hal.Clock {
-	c := clock{state: hal.Acquiring, sigmaNS: sigmaNS}
+	c := clock{state: hal.Acquiring, sigmaNS: math.Hypot(sigmaNS, radio.Info().RoundingNS)}
 	if radio.Info().Timed {
 		c.state = hal.Locked
 	}

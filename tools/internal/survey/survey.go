@@ -143,7 +143,7 @@ func (s *survey) time(ctx context.Context, g grid, sites []sitelist.Site, record
 		site := Site{Site: sites[i], Heard: d.strength > 0}
 		if site.Heard {
 			site.DelayNS = (d.samples-delays[first].samples)*nsPerSample - site.CableDelayNS + sites[first].CableDelayNS
-			site.SigmaNS = d.sigma * nsPerSample
+			site.SigmaNS = math.Hypot(d.sigma*nsPerSample, recordings[i].Info().RoundingNS)
 		}
 		s.Sites = append(s.Sites, site)
 	}
