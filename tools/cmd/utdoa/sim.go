@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -24,12 +25,17 @@ type simCommand struct {
 type simFlags struct {
 	Kind     string         `default:"open" help:"The preset that the other flags change."`
 	Duration *time.Duration `help:"Length of the traffic, such as 2s."`
+	Fast     *bool          `negatable:"" help:"Save time: repeat the other timeslots every 120 ms, and take noise from a pool."`
 
 	Sites     *int        `group:"Sites" placeholder:"N" help:"Number of sites."`
 	Spacing   *float64    `group:"Sites" placeholder:"M" help:"Distance between sites."`
 	Layout    *sim.Layout `group:"Sites" help:"lattice, line, duplicate or outside."`
 	BadClock  *float64    `group:"Sites" placeholder:"NS" help:"Put one site's clock this far off."`
 	BadSurvey *float64    `group:"Sites" placeholder:"M" help:"Put one site this far from its stated position."`
+
+	ClockError *float64    `group:"Sites" placeholder:"NS" help:"Rms error of every clock, which the settings then state."`
+	ClockSigma *float64    `group:"Sites" placeholder:"NS" help:"State this as clock_sigma_ns instead; 0 states nothing."`
+	SiteFilter *unit.Hertz `group:"Sites" placeholder:"HZ" help:"Give one site a channel filter this wide either side."`
 
 	Band           string   `group:"Cell" help:"gsm850, gsm900, dcs1800, pcs1900, gsm450 or gsm480."`
 	Carriers       *int     `group:"Cell" placeholder:"N" help:"Number of traffic carriers."`
@@ -38,21 +44,37 @@ type simFlags struct {
 	Drift          *float64 `group:"Cell" placeholder:"PPM" help:"How slow the cell's clock runs."`
 	UnevenSlots    *bool    `group:"Cell" help:"Use slots of 157, 156, 156, 156 symbols."`
 	FrameTimeError *int     `group:"Cell" placeholder:"SLOTS" help:"State the frame time this late."`
+	BestServer     *bool    `group:"Cell" negatable:"" help:"Serve from the site that hears the caller best, not the nearest."`
+
+	Repeater       *sim.RepeaterUse `group:"Repeater" help:"Where the caller is: behind, beside or none."`
+	RepeaterListed *bool            `group:"Repeater" negatable:"" help:"List it in the settings."`
+	RepeaterDelay  *float64         `group:"Repeater" placeholder:"NS" help:"What it adds each way (3000 to 8000)."`
 
 	Channel    string       `group:"Caller" placeholder:"TYPE" help:"TCH/F, TCH/H, SDCCH/4 or SDCCH/8."`
 	Subchannel *int         `group:"Caller" placeholder:"N" help:"Subchannel; the seed picks one otherwise."`
 	Timeslot   *int         `group:"Caller" placeholder:"N" help:"Timeslot; the seed picks one otherwise."`
-	Talk       *sim.Talk    `group:"Caller" help:"continuous, dtx, amr or silent."`
+	Talk       *sim.Talk    `group:"Caller" help:"continuous, dtx, amr, spurts or silent."`
 	Level      *float64     `group:"Caller" placeholder:"DB" help:"Es/N0 at the best site."`
-	Profile    *sim.Profile `group:"Caller" help:"Echoes: los, exponential, tu, ra or ht."`
+	Profile    *sim.Profile `group:"Caller" help:"Multipath: los, exponential, tu, ra, ht or street."`
 	Speed      *float64     `group:"Caller" placeholder:"KMH" help:"Speed, for Doppler shift and fading."`
 	Step       *float64     `group:"Caller" placeholder:"SYMBOLS" help:"Step its timing in mid-call."`
+	Moving     *bool        `group:"Caller" negatable:"" help:"Move the caller at its speed; in a street it always moves."`
+
+	Filter      *sim.Filter `group:"Handset" help:"A filter that all sites share: recorder, transmit or none."`
+	PhaseError  *float64    `group:"Handset" placeholder:"DEG" help:"Rms phase error."`
+	Droop       *float64    `group:"Handset" placeholder:"DB" help:"Fall in power across a burst."`
+	TimingSteps *bool       `group:"Handset" negatable:"" help:"Correct its timing by quarter symbols, and change its timing advance."`
+	PowerSteps  *bool       `group:"Handset" negatable:"" help:"Change its power in steps of 2 dB."`
 
 	CoChannel *float64 `group:"Other callers" placeholder:"DB" help:"Add a co-channel caller with this Es/N0 at its best site."`
 	SameTSC   *bool    `group:"Other callers" help:"Give that caller the same training sequence."`
 	Aligned   *bool    `group:"Other callers" help:"Give that caller the same timing."`
 	Adjacent  *float64 `group:"Other callers" placeholder:"DB" help:"Add callers 200 kHz either side, with this Es/N0 at the cell."`
 	FullLoad  *bool    `group:"Other callers" help:"Put a caller on every timeslot of every carrier."`
+
+	Interferer       *bool    `group:"Interferer" negatable:"" help:"Add a co-channel caller with the same training sequence, two cells away."`
+	InterfererLevel  *float64 `group:"Interferer" placeholder:"DB" help:"Add it with this Es/N0 at the serving cell."`
+	InterfererFrames *int     `group:"Interferer" placeholder:"N" help:"Its cell's frame number is this far ahead; the seed picks otherwise."`
 
 	Rate   *unit.Hertz    `group:"Radios" placeholder:"HZ" help:"Sample rate, from 400e3."`
 	Format *string        `group:"Radios" help:"cf32_le, cf32_be, ci16_le, ci16_be, ci8 or cu8."`
@@ -66,6 +88,7 @@ func (*simCommand) Help() string {
 Examples:
 
 	utdoa sim scene --kind urban --seed 7
+	utdoa sim scene --kind street-drive --talk dtx --interferer-level 12 --filter recorder
 	utdoa sim scene --kind weak --channel SDCCH/8 --duration 2s --rate 1e6 --format cu8`
 }
 
@@ -120,8 +143,10 @@ func (f *simFlags) spec() (sim.Spec, error) {
 	override(&spec.Format, f.Format)
 	override(&spec.Gaps, f.Gaps)
 	override(&spec.GapDuration, f.Gap)
+	f.overrideFieldConditions(&spec)
 	for field, flag := range map[*sim.Range]*float64{
 		&spec.BadClockNS: f.BadClock, &spec.BadSurveyM: f.BadSurvey, &spec.CoChannelDB: f.CoChannel, &spec.AdjacentDB: f.Adjacent,
+		&spec.InterfererDB: f.InterfererLevel, &spec.RepeaterDelayNS: f.RepeaterDelay,
 	} {
 		if flag != nil {
 			*field = sim.Exactly(*flag)
@@ -141,6 +166,32 @@ func (f *simFlags) spec() (sim.Spec, error) {
 	return spec, err
 }
 
+func (f *simFlags) overrideFieldConditions(spec *sim.Spec) {
+	override(&spec.Fast, f.Fast)
+	override(&spec.ClockErrorNS, f.ClockError)
+	override(&spec.ClockSigmaNS, cmp.Or(f.ClockSigma, f.ClockError))
+	override(&spec.SiteFilter, f.SiteFilter)
+	override(&spec.BestServer, f.BestServer)
+	override(&spec.Repeater, f.Repeater)
+	if spec.Repeater == sim.NoRepeater {
+		spec.RepeaterListed = false
+	}
+	override(&spec.RepeaterListed, f.RepeaterListed)
+	override(&spec.Moving, f.Moving)
+	override(&spec.SharedFilter, f.Filter)
+	override(&spec.PhaseErrorDeg, f.PhaseError)
+	override(&spec.DroopDB, f.Droop)
+	override(&spec.TimingSteps, f.TimingSteps)
+	override(&spec.PowerSteps, f.PowerSteps)
+	override(&spec.InterfererFrames, f.InterfererFrames)
+	switch {
+	case f.Interferer != nil && !*f.Interferer:
+		spec.InterfererShare = 0
+	case f.Interferer != nil || f.InterfererLevel != nil:
+		spec.InterfererShare = 1
+	}
+}
+
 func override[T any](field, flag *T) {
 	if flag != nil {
 		*field = *flag
@@ -157,6 +208,9 @@ func (r simResult) String() string {
 		return fmt.Sprintf("Wrote %s. Nobody is on the requested channel.\n", r.Dir)
 	}
 	text := fmt.Sprintf("Wrote %s. The caller is at %.6f, %.6f and sends %d bursts.\n", r.Dir, r.Lat, r.Lon, r.Bursts)
+	if r.End != nil {
+		text += fmt.Sprintf("It moves to %.6f, %.6f.\n", r.End.Lat, r.End.Lon)
+	}
 	for _, id := range slices.Sorted(maps.Keys(r.EsN0DB)) {
 		text += fmt.Sprintf("  %s  Es/N0 %5.1f dB", id, r.EsN0DB[id])
 		if id == r.BadClock {
@@ -164,6 +218,9 @@ func (r simResult) String() string {
 		}
 		if id == r.BadSurvey {
 			text += "  wrong position"
+		}
+		if id == r.FilteredSite {
+			text += "  channel filter"
 		}
 		text += "\n"
 	}

@@ -18,6 +18,8 @@ const (
 	ringing = 48
 	// signalReach is the distance from its carrier beyond which a burst has under -80 dB of its power.
 	signalReach = 700 * unit.KHz
+	// inaudibleDB is the Es/N0 under which a fast scene leaves a link out. Assumed.
+	inaudibleDB = -35
 )
 
 // air carries bursts to radios that share a tuning. A burst is sampled once, fast
@@ -30,6 +32,10 @@ type air struct {
 
 	fft      fft
 	sampleNS float64
+	slackNS  float64 // at either end of a block, for the caller's motion and a filter's ringing
+	stride   int     // the paths' response is exact at every so many bins, and linear between
+	places   []int32 // of the bins in a block, from -len(block)/2
+	shapes   map[shapeKey][]complex128
 	wave     waveform
 	fast     []complex128 // the oversampled burst
 	block    []complex128 // the burst as one radio hears it
@@ -38,23 +44,41 @@ type air struct {
 	tilted   []complex128 // that of the burst times the nanoseconds from its middle
 	gains    []complex128 // of each path; slopes and turns likewise
 	slopes   []complex128
-	turns    []complex128 // the change in a path's response from one bin to the next
+	turns    []complex128 // the change in a path's response over one stride
 }
+
+// shapeKey names a transmitter's filter at an offset from the tuning.
+type shapeKey struct {
+	filter Filter
+	offset unit.Hertz
+}
+
+// sink takes a block whose first sample has the given number.
+type sink func(r *radio, first int64, block []complex128)
 
 // broadcast plays the whole scene's transmitters to the radios.
 func (s *scene) broadcast(transmitters []*transmitter, tuning unit.Hertz, radios []*radio) error {
 	a := &air{scene: s, tuning: tuning, radios: radios, sampleNS: 1e9 / float64(s.SampleRate)}
 	earliestNS := a.plan(transmitters)
+	// A wrong frame time sends the PDE to another timeslot, which must then be as good as the caller's.
+	looped := s.Fast && s.FrameTimeSlots == 0 && slices.Contains(transmitters, &s.target.transmitter)
+	if looped {
+		transmitters = a.paintBackdrops(transmitters)
+	}
 	for n := range s.frames {
-		for _, r := range radios { // this makes room in the ring, for frame 0 as well
+		for i, r := range radios { // this makes room in the ring, for frame 0 as well
 			settled := (earliestNS + float64(n)*gsm.FrameNS*s.stretch() - r.zeroNS) / a.sampleNS
 			if err := r.record(int64(settled) - 1); err != nil {
 				return err
 			}
+			if looped { // the requested timeslot has fresh noise even when it is empty
+				start := a.blockStart(&s.target.links[i], r, s.departureNS(&s.target.transmitter, n))
+				r.backdrop.enliven(int64(start), len(a.block))
+			}
 		}
 		for _, t := range transmitters {
 			if t.sends(s.timing.Frame.Add(int64(n))) {
-				a.send(t, n)
+				a.send(t, n, (*radio).add)
 			}
 		}
 	}
@@ -67,19 +91,24 @@ func (s *scene) broadcast(transmitters []*transmitter, tuning unit.Hertz, radios
 }
 
 // leadNS is how long before bit 0 a block starts.
-func (a *air) leadNS() float64 { return ringing*a.sampleNS + rampSymbols*gsm.SymbolNS }
+func (a *air) leadNS() float64 { return ringing*a.sampleNS + rampSymbols*gsm.SymbolNS + a.slackNS }
 
 // plan sizes the buffers, and returns the earliest instant that frame 0 touches at any antenna.
 func (a *air) plan(transmitters []*transmitter) (earliestNS float64) {
 	earliestNS, latestNS, echoNS := math.Inf(1), math.Inf(-1), 0.0
+	a.slackNS = a.trackM() / unit.LightSpeed
+	motionNS := a.slackNS
+	if a.SharedFilter.on() || a.SiteFilter > 0 {
+		a.slackNS += max(filterRingNS-ringing*a.sampleNS, 0)
+	}
 	var farthest unit.Hertz
 	for _, t := range transmitters {
 		farthest = max(farthest, slices.Max(t.channel.Carriers)-a.tuning, a.tuning-slices.Min(t.channel.Carriers))
 		for _, l := range t.links {
 			_, _, longest := l.excess()
 			echoNS = max(echoNS, longest)
-			earliestNS = min(earliestNS, t.startNS+l.flightNS+min(t.stepNS, 0)-a.leadNS())
-			latestNS = max(latestNS, t.startNS+l.flightNS+max(t.stepNS, 0))
+			earliestNS = min(earliestNS, t.startNS+l.flightNS+min(t.stepNS, 0)-timingSlackNS-a.leadNS())
+			latestNS = max(latestNS, t.startNS+l.flightNS+max(t.stepNS, 0)+timingSlackNS)
 		}
 	}
 	size := powerOfTwo((2*a.leadNS()+gsm.BurstBits*gsm.SymbolNS+echoNS)/a.sampleNS + 1)
@@ -88,31 +117,61 @@ func (a *air) plan(transmitters []*transmitter) (earliestNS float64) {
 	a.fft = newFFT(size * oversampling)
 	a.fast, a.block = make([]complex128, size*oversampling), make([]complex128, size)
 	for _, r := range a.radios {
-		r.pending = make([]complex128, powerOfTwo((latestNS-earliestNS+gsm.FrameNS)/a.sampleNS+float64(size)))
+		r.pending = make([]complex128, powerOfTwo((latestNS-earliestNS+gsm.FrameNS)/a.sampleNS+float64(size+2*chunk)))
+		if r.filtered {
+			r.gains = a.channelFilter(a.tuning, size)
+		}
+	}
+	a.shapes = map[shapeKey][]complex128{}
+	for k := -size / 2; k < size/2; k++ {
+		a.places = append(a.places, int32(reversed(k, size)))
+	}
+	a.stride = 1
+	if a.Fast {
+		// The latest path turns by 1/20 of a cycle in a stride, which leaves images of it 50 dB down.
+		a.stride = max(int(float64(size)*a.sampleNS/(echoNS+motionNS+a.sampleNS)/20), 1)
 	}
 	return earliestNS
 }
 
 // send puts the burst of frame n on the air.
-func (a *air) send(t *transmitter, n int) {
+func (a *air) send(t *transmitter, n int, to sink) {
 	frame := a.timing.Frame.Add(int64(n))
 	burst := t.burst(frame)
 	a.wave.modulate(&burst)
 	carrier := t.channel.Carrier(frame)
 	offset, phase := carrier*unit.Hertz((1+t.mistuned)/a.stretch())-a.tuning, t.angle()
-	a.burst = a.transform(a.burst[:0], offset, phase, false)
-	if a.SpeedKMH > 0 && !a.BlockFading {
-		a.tilted = a.transform(a.tilted[:0], offset, phase, true)
+	if t.distortion != nil {
+		t.distortion.next()
 	}
+	a.burst = a.transform(a.burst[:0], t, offset, phase, false)
+	if a.SpeedKMH > 0 && !a.BlockFading {
+		a.tilted = a.transform(a.tilted[:0], t, offset, phase, true)
+	}
+	departureNS, gainDB := a.departureNS(t, n), t.control(n).gainDB
 	for i, r := range a.radios {
-		a.deliver(&t.links[i], r, a.departureNS(t, n), r.twist*float64((carrier-a.tuning)/gsm.CarrierSpacing))
+		l := &t.links[i]
+		if a.Fast && l.levelDB < inaudibleDB {
+			continue
+		}
+		amplitude := math.Sqrt(fromDB(l.levelDB+gainDB) * float64(gsm.SymbolRate/a.SampleRate))
+		twist := r.twist * float64((carrier-a.tuning)/gsm.CarrierSpacing)
+		start := a.blockStart(l, r, departureNS)
+		first := math.Floor(start)
+		a.follow(l, t.track, departureNS+middleNS, start-first, amplitude, twist)
+		clear(a.block)
+		a.filter(a.burst, a.gains)
+		a.filter(a.tilted, a.slopes)
+		applyGains(a.block, r.gains)
+		a.fft.inverse(a.block)
+		to(r, int64(first), a.block)
 	}
 }
 
 const middleNS = (gsm.BurstBits - 1) * gsm.SymbolNS / 2
 
 // transform appends the filtered spectrum of the current waveform, from a.lowest up.
-func (a *air) transform(spectrum []complex128, offset unit.Hertz, phase float64, tilt bool) []complex128 {
+func (a *air) transform(spectrum []complex128, t *transmitter, offset unit.Hertz, phase float64, tilt bool) []complex128 {
 	stepNS, symbolNS := a.sampleNS*float64(len(a.block))/float64(len(a.fast)), gsm.SymbolNS*a.stretch()
 	clear(a.fast)
 	for i := int(ringing*a.sampleNS/stepNS) - 1; ; i++ {
@@ -121,10 +180,14 @@ func (a *air) transform(spectrum []complex128, offset unit.Hertz, phase float64,
 			break
 		}
 		amplitude, modulation := a.wave.at(ns / symbolNS)
+		if t.distortion != nil {
+			gain, phaseError := t.distortion.at(ns / symbolNS)
+			amplitude, modulation = amplitude*gain, modulation+phaseError
+		}
 		if tilt {
 			amplitude *= ns - middleNS
 		}
-		a.fast[i] = cmplx.Rect(amplitude, phase+modulation+radiansPerNS(offset)*ns)
+		a.fast[i] = a.rect(amplitude, phase+modulation+radiansPerNS(offset)*ns)
 	}
 	a.fft.forward(a.fast)
 
@@ -138,40 +201,80 @@ func (a *air) transform(spectrum []complex128, offset unit.Hertz, phase float64,
 		}
 		spectrum = append(spectrum, scale(a.fast[reversed(k, len(a.fast))], gain))
 	}
+	if t.filter.on() {
+		for k, gain := range a.shape(shapeKey{t.filter, offset}, len(spectrum)) {
+			spectrum[k] *= gain
+		}
+	}
 	return spectrum
 }
 
-// deliver adds the current burst, whose bit 0 leaves at departureNS, to what a radio hears.
-func (a *air) deliver(l *link, r *radio, departureNS, phase float64) {
-	start := (departureNS + l.flightNS - a.leadNS() - r.zeroNS) / a.sampleNS
-	first := math.Floor(start)
-	amplitude := math.Sqrt(fromDB(l.levelDB) * float64(gsm.SymbolRate/a.SampleRate))
+// shape returns a filter's response in so many bins from a.lowest up.
+func (a *air) shape(key shapeKey, bins int) []complex128 {
+	gains := a.shapes[key]
+	for k := len(gains); k < bins; k++ {
+		frequency := a.SampleRate * unit.Hertz(a.lowest+k) / unit.Hertz(len(a.block))
+		gains = append(gains, key.filter.response(frequency-key.offset))
+	}
+	a.shapes[key] = gains
+	return gains
+}
+
+// rect is cmplx.Rect, from a table in a fast scene.
+func (a *air) rect(amplitude, radians float64) complex128 {
+	if a.Fast {
+		return scale(tablePhasor(radians), amplitude)
+	}
+	return cmplx.Rect(amplitude, radians)
+}
+
+// blockStart is the sample, with its fraction, at which the block of a burst starts in a recording.
+func (a *air) blockStart(l *link, r *radio, departureNS float64) float64 {
+	return (departureNS + l.flightNS - a.leadNS() - r.zeroNS) / a.sampleNS
+}
+
+// follow sets the gains, slopes and turns to those of a link's paths at an instant.
+// Every path is delayed by a further fraction of a sample, and multiplied by amplitude and phase.
+func (a *air) follow(l *link, course track, atNS, fraction, amplitude, phase float64) {
 	a.gains, a.slopes, a.turns = a.gains[:0], a.slopes[:0], a.turns[:0]
 	for i := range l.paths {
-		gain, slope := l.paths[i].gain(departureNS + middleNS)
-		turn := -2 * math.Pi * (start - first + l.paths[i].excessNS/a.sampleNS) / float64(len(a.block))
-		atLowest := cmplx.Rect(amplitude, phase+turn*float64(a.lowest))
+		gain, slope, excessNS := l.paths[i].along(course, atNS, a.tuning)
+		turn := -2 * math.Pi * (fraction + excessNS/a.sampleNS) / float64(len(a.block))
+		atLowest := a.rect(amplitude, phase+turn*float64(a.lowest))
 		a.gains, a.slopes = append(a.gains, gain*atLowest), append(a.slopes, slope*atLowest)
-		a.turns = append(a.turns, phasor(turn))
+		a.turns = append(a.turns, a.rect(1, turn*float64(a.stride)))
 	}
-	clear(a.block)
-	a.filter(a.burst, a.gains)
-	a.filter(a.tilted, a.slopes)
-	a.fft.inverse(a.block)
-	r.add(int64(first), a.block)
 }
 
 // filter adds to the block a spectrum times the response of paths with these gains, which it uses up.
 func (a *air) filter(spectrum, gains []complex128) {
-	turns := a.turns[:len(gains)]
-	for k, value := range spectrum {
-		var response complex128
-		for i, gain := range gains {
-			response += gain
-			gains[i] = gain * turns[i]
+	block, places := a.block, a.places[a.lowest+len(a.block)/2:][:len(spectrum)]
+	if a.stride == 1 {
+		for k, value := range spectrum {
+			block[places[k]] += value * sumAndTurn(gains, a.turns)
 		}
-		a.block[reversed(a.lowest+k, len(a.block))] += value * response
+		return
 	}
+	next, perBin := sumAndTurn(gains, a.turns), 1/float64(a.stride)
+	for from := 0; from < len(spectrum); from += a.stride {
+		response := next
+		next = sumAndTurn(gains, a.turns)
+		step := scale(next-response, perBin)
+		for k, end := from, min(from+a.stride, len(spectrum)); k < end; k++ {
+			block[places[k]] += spectrum[k] * response
+			response += step
+		}
+	}
+}
+
+// sumAndTurn returns the sum of the gains, and moves each on by its turn.
+func sumAndTurn(gains, turns []complex128) (sum complex128) {
+	turns = turns[:len(gains)]
+	for i, gain := range gains {
+		sum += gain
+		gains[i] = gain * turns[i]
+	}
+	return sum
 }
 
 // reversed is the place of bin k, which may be negative, in a spectrum of fft.

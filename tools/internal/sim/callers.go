@@ -14,7 +14,8 @@ import (
 type caller struct {
 	transmitter
 	place   geo.Point
-	advance int // timing advance, in symbols
+	advance int     // timing advance, in symbols
+	late    float64 // its own timing error, in symbols
 	request string
 }
 
@@ -56,7 +57,9 @@ func (s *scene) addCallers() {
 				c.setLevels(c.loudest(), s.BestDB)
 				s.others = append(s.others, c)
 			case i == index && (after == 1 || after == 7) && s.NeighbourDB.on:
-				s.others = append(s.others, s.addNeighbour(name, traffic(i, timeslot), s.NeighbourDB))
+				c := s.addNeighbour(name, traffic(i, timeslot), s.NeighbourDB)
+				c.background = true
+				s.others = append(s.others, c)
 			}
 		}
 	}
@@ -67,11 +70,21 @@ func (s *scene) addCallers() {
 	if s.CoChannelDB.on {
 		s.addCoChannel(own)
 	}
+	s.addInterferer(own)
 }
 
 func (s *scene) addTarget(channel gsm.Channel) {
 	d, c := newDice(s.seed, "target level"), s.addCaller("target", s.callerSpot, channel)
 	s.target, c.stepNS = c, s.StepSymbols*gsm.SymbolNS
+	if s.BestServer {
+		s.handOver(c)
+	}
+	if s.Repeater.on() {
+		s.addRepeater(c)
+	}
+	s.align(c, s.servingDelayNS(c))
+	s.setOff("target", c)
+	s.drawHandset("target", c)
 	best := c.loudest()
 	c.setLevels(best, s.BestDB)
 	for i := range c.links {
@@ -84,12 +97,24 @@ func (s *scene) addTarget(channel gsm.Channel) {
 		c.sends = func(gsm.FrameNumber) bool { return false }
 	case DTX:
 		c.sends = func(frame gsm.FrameNumber) bool { return channel.Use(frame) == gsm.Always }
+	case Spurts:
+		c.sends = s.spurts(channel)
 	case DTXAMR:
 		// A cycle is eight speech blocks, of four traffic frames each; half rate needs two for four bursts.
 		phase, blocks := d.IntN(8), subchannels[channel.Type]
 		c.sends = func(frame gsm.FrameNumber) bool {
 			n := int(frame)
 			return channel.Use(frame).Sends() && (n%13 == 12 || ((n-n/13)/4+phase)%8 < blocks)
+		}
+	}
+}
+
+// handOver makes the site that hears a caller best the serving cell.
+func (s *scene) handOver(c *caller) {
+	best := c.loudest()
+	for i := range c.links {
+		if &c.links[i] == best {
+			s.serving, s.cellSpot = i, s.sites[i].spot
 		}
 	}
 }
@@ -116,21 +141,39 @@ func (s *scene) addCoChannel(channel gsm.Channel) {
 	if !s.CoChannelAligned {
 		c.startNS += d.between(-0.5, 0.5) * gsm.SlotNS
 	}
+	s.interferers = append(s.interferers, c)
 }
 
-// addCaller adds a handset that sends whenever its channel allows. It takes its
-// time from the downlink, less the timing advance, to half a symbol.
+// addCaller adds a handset that sends whenever its channel allows.
 func (s *scene) addCaller(name string, spot complex128, channel gsm.Channel) *caller {
 	c := &caller{place: s.place(spot, handsetHeightM)}
 	c.dice, c.channel, c.links = newDice(s.seed, name), channel, s.drawLinks(name, c.place)
 	c.sends = func(frame gsm.FrameNumber) bool { return channel.Use(frame).Sends() }
 	c.mistuned = c.between(-0.1e-6, 0.1e-6)
-	flight := c.links[s.serving].flightNS
-	c.advance = min(int(math.Round(2*flight/gsm.SymbolNS)), 63)
-	late := (c.between(-0.5, 0.5) - float64(c.advance)) * gsm.SymbolNS
-	c.startNS = flight + (s.slotNS(channel.Timeslot)+3*gsm.SlotNS+late)*s.stretch()
+	c.late = c.between(-0.5, 0.5)
+	s.align(c, s.servingDelayNS(c))
 	s.uplink = append(s.uplink, &c.transmitter)
 	return c
+}
+
+// align times a handset for a cell that is delayNS away. It takes its time from the downlink,
+// less the timing advance, to half a symbol.
+func (s *scene) align(c *caller, delayNS float64) {
+	c.advance = min(int(math.Round(2*delayNS/gsm.SymbolNS)), 63)
+	late := (c.late - float64(c.advance)) * gsm.SymbolNS
+	c.startNS = delayNS + (s.slotNS(c.channel.Timeslot)+3*gsm.SlotNS+late)*s.stretch()
+}
+
+// servingDelayNS is the one-way delay that the timing advance makes up for.
+// It includes the mean excess delay of a street or a repeater.
+func (s *scene) servingDelayNS(c *caller) float64 {
+	l := &c.links[s.serving]
+	repeated := c == s.target && s.repeater != nil
+	if !repeated && s.Profile != Street {
+		return l.flightNS
+	}
+	meanNS, _, _ := l.excess()
+	return l.flightNS + meanNS
 }
 
 func (s *scene) spotInCell(name string) complex128 {

@@ -51,6 +51,23 @@ var noiseTable = sync.OnceValue(func() *[1 << 16]float32 {
 
 func phasor(radians float64) complex128 { return cmplx.Rect(1, radians) }
 
+const phasorSteps = 1024
+
+var phasorTable = func() (table [phasorSteps]complex128) {
+	for i := range table {
+		table[i] = phasor(2 * math.Pi * float64(i) / phasorSteps)
+	}
+	return table
+}()
+
+// tablePhasor is phasor to within 1e-6, and several times as fast.
+func tablePhasor(radians float64) complex128 {
+	const step = 2 * math.Pi / phasorSteps
+	whole := int64(radians * (1 / step))
+	rest := radians - float64(whole)*step
+	return phasorTable[whole&(phasorSteps-1)] * complex(1-rest*rest/2, rest)
+}
+
 func scale(z complex128, k float64) complex128 { return complex(real(z)*k, imag(z)*k) }
 
 func fromDB(db float64) float64 { return math.Pow(10, db/10) }

@@ -14,8 +14,8 @@ var open = Spec{
 	Layout:   Lattice, Sites: 7, SpacingM: 2500, ClockErrorNS: 10,
 	Channel: gsm.TCHF, Timeslot: Any, Subchannel: Any, TSC: Any, Carriers: 1, Talk: Continuous, BestDB: 25,
 	Profile: LineOfSight, DecayNS: 300,
-	NeighbourDB: Exactly(27),
-	SampleRate:  600 * unit.KHz, TuningOffset: 50 * unit.KHz, Format: "ci8", GapDuration: 10 * time.Millisecond,
+	NeighbourDB: Exactly(27), InterfererFrames: Any, RepeaterDelayNS: Between(3000, 8000),
+	SampleRate: 600 * unit.KHz, TuningOffset: 50 * unit.KHz, Format: "ci8", GapDuration: 10 * time.Millisecond,
 }
 
 var kinds = []struct {
@@ -42,6 +42,55 @@ var kinds = []struct {
 	{"ht", func(s *Spec) { s.Sites, s.SpacingM, s.Profile, s.SpeedKMH = 12, 5000, HillyTerrain, 100 }},
 	{"blocked", func(s *Spec) { suburban(s); s.BlockedShare = 1.0 / 3 }},
 	{"rician", func(s *Spec) { suburban(s); s.RicianShare = 0.5 }},
+
+	{"clean", inField()},
+	{"handset", inField(imperfect)},
+	{"filtered", inField(imperfect, func(s *Spec) { s.SharedFilter = RecorderFilter })},
+	{"site-filter", inField(func(s *Spec) { s.SiteFilter = 100 * unit.KHz })},
+	{"drive", inField(func(s *Spec) { s.SpeedKMH = 110 })},
+	{"rival", inField(rival)},
+	{"intruder", inField(intruder)},
+	{"stranger", inField(intruder, nobody)},
+	{"repeater", inField(func(s *Spec) { s.Repeater = Behind })},
+	{"repeater-listed", inField(func(s *Spec) { s.Repeater, s.RepeaterListed = Behind, true })},
+	{"repeater-beside", inField(func(s *Spec) { s.Repeater, s.RepeaterListed = Beside, true })},
+	{"street-still", inField(town(0))},
+	{"street-walk", inField(town(3))},
+	{"street-drive", inField(town(40))},
+	{"town-intruder", inField(town(3), intruder)},
+	{"town-stranger", inField(town(3), intruder, nobody)},
+	{"field", inField(town(15), imperfect, func(s *Spec) {
+		s.Talk, s.InterfererShare, s.InterfererDB = Spurts, 0.5, Between(0, 15)
+	})},
+}
+
+// inField returns a kind with the field's clocks, as long as the PDE listens, and with these conditions.
+func inField(conditions ...func(*Spec)) func(*Spec) {
+	return func(s *Spec) {
+		s.Duration, s.Fast = 4800*time.Millisecond, true
+		s.Sites, s.ClockErrorNS, s.ClockSigmaNS = 8, 30, 30
+		s.BestServer, s.Moving = true, true
+		for _, condition := range conditions {
+			condition(s)
+		}
+	}
+}
+
+// imperfect is within TS 45.005, which allows 5 degrees rms and 1 dB either way across a burst.
+func imperfect(s *Spec) {
+	s.SharedFilter, s.PhaseErrorDeg, s.DroopDB = TransmitFilter, 4, 1
+	s.TimingSteps, s.PowerSteps = true, true
+}
+
+func rival(s *Spec)    { s.Talk, s.InterfererShare = DTX, 1 }
+func intruder(s *Spec) { rival(s); s.InterfererDB = Between(8, 18) }
+func nobody(s *Spec)   { s.Talk = Silent }
+
+func town(speedKMH float64) func(*Spec) {
+	return func(s *Spec) {
+		s.Sites, s.SpacingM, s.Profile, s.SpeedKMH = 12, 800, Street, speedKMH
+		s.BlockFading = speedKMH <= 15 // a ray then turns by under 0.1 rad in a burst
+	}
 }
 
 func suburban(s *Spec) {

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/utdoa/utdoa/dsp/gsm"
+	"github.com/utdoa/utdoa/dsp/unit"
 )
 
 // link is the way from one transmitter to one site.
@@ -17,7 +18,33 @@ type link struct {
 // path is what arrives with one delay: one ray if it is steady, many if it fades.
 type path struct {
 	excessNS, power float64
-	rays            []ray // their powers add up to 1
+	rays            []ray // their powers add up to 1; a traced path has none
+
+	// via is where the path goes from the handset: the site, a scatterer, or an image of either
+	// in a wall. The range to it sets the delay as the caller moves, and a traced path's phase.
+	via   vector
+	phase float64 // of a traced path, at the start
+}
+
+// tracedPath returns a single ray whose Doppler shift follows from geometry.
+func tracedPath(d dice, via vector, excessNS, power float64) path {
+	return path{excessNS: excessNS, power: power, via: via, phase: d.angle()}
+}
+
+// along returns the gain, its slope and the excess delay at an instant of a caller's track.
+// The excess is over the straight line from the track's start.
+func (p *path) along(course track, atNS float64, carrier unit.Hertz) (gain, slope complex128, excessNS float64) {
+	var laterNS, rate float64
+	if course != 0 {
+		laterNS, rate = course.recession(p.via, atNS)
+	}
+	if p.rays != nil {
+		gain, slope = p.gain(atNS)
+	} else {
+		gain = scale(tablePhasor(p.phase-radiansPerNS(carrier)*laterNS), math.Sqrt(p.power))
+		slope = gain * complex(0, -radiansPerNS(carrier)*rate)
+	}
+	return gain, slope, p.excessNS + laterNS
 }
 
 type ray struct {
@@ -44,6 +71,17 @@ func (l *link) excess() (meanNS, spreadNS, longestNS float64) {
 		longestNS = max(longestNS, p.excessNS)
 	}
 	return meanNS, math.Sqrt(max(square-meanNS*meanNS, 0)), longestNS
+}
+
+// firstExcessNS is the excess delay of the earliest path that carries any power.
+func (l *link) firstExcessNS() float64 {
+	first := math.Inf(1)
+	for _, p := range l.paths {
+		if p.power > 0 {
+			first = min(first, p.excessNS)
+		}
+	}
+	return first
 }
 
 // peak is an amplitude that the link seldom exceeds, for a symbol rate's worth of unit noise.
@@ -87,7 +125,7 @@ type scatterer struct {
 
 // steady returns a path of one ray; approach is the cosine of its angle to the handset's course.
 func (s scatterer) steady(power, approach float64) path {
-	return path{0, power, []ray{{1, s.angle(), s.doppler * approach}}}
+	return path{power: power, rays: []ray{{1, s.angle(), s.doppler * approach}}}
 }
 
 // fading returns a Rayleigh path with the classical Doppler spectrum: one ray from each sector of a ring.
@@ -97,7 +135,7 @@ func (s scatterer) fading(excessNS, power float64) path {
 	for i := range rays {
 		rays[i] = ray{1 / math.Sqrt(sectors), s.angle(), s.doppler * math.Cos((s.angle()+2*math.Pi*float64(i))/sectors)}
 	}
-	return path{excessNS, power, rays}
+	return path{excessNS: excessNS, power: power, rays: rays}
 }
 
 // exponential follows Greenstein's model: the decay time grows with the root of

@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"math"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -30,6 +31,11 @@ type radio struct {
 	gain   float64 // to a full scale of 1
 	dc     complex128
 	twist  float64 // rad from one carrier to the next, so that phase across carriers tells nothing of delay
+
+	filtered bool      // it has a channel filter
+	gains    []float64 // of that filter, in each bin of a block
+	pool     noisePool // if nil, each sample's noise is drawn
+	backdrop *backdrop // if nil, every sample is live
 
 	pending []complex128 // a ring that holds the signal from sample next onwards
 	next    int64
@@ -73,6 +79,9 @@ func (s *scene) newRadio(name string, site *site, tuning unit.Hertz, peak float6
 		twist:  d.angle(),
 	}
 
+	if s.Fast {
+		r.pool = whiteNoise()
+	}
 	var meta sigmfMeta
 	meta.Global.Datatype, meta.Global.SampleRate, meta.Global.Version = s.Format, s.SampleRate, "1.2.0"
 	start := s.timing.At.Add(-lead)
@@ -100,10 +109,15 @@ func (r *radio) add(first int64, block []complex128) {
 	if first < r.next { // only before the recording starts
 		block, first = block[min(r.next-first, int64(len(block))):], r.next
 	}
-	mask := len(r.pending) - 1
-	at := int(first & int64(mask))
-	for i, x := range block {
-		r.pending[(at+i)&mask] += x
+	if r.backdrop != nil {
+		r.backdrop.enliven(first, len(block))
+	}
+	for at := int(first & int64(len(r.pending)-1)); len(block) > 0; at = 0 {
+		part := r.pending[at:min(at+len(block), len(r.pending))]
+		for i, x := range block[:len(part)] {
+			part[i] += x
+		}
+		block = block[len(part):]
 	}
 }
 
@@ -112,6 +126,10 @@ func (r *radio) record(end int64) error {
 	for end = min(end, r.length); r.next < end; {
 		at := r.next & int64(len(r.pending)-1)
 		stop, lost := min(end, r.next+int64(len(r.pending))-at), false
+		live := true
+		if r.backdrop != nil {
+			stop, live = r.backdrop.run(r.next, stop)
+		}
 		if len(r.gaps) > 0 {
 			if lost = r.next >= r.gaps[0].start; !lost {
 				stop = min(stop, r.gaps[0].start)
@@ -119,22 +137,36 @@ func (r *radio) record(end int64) error {
 				stop, r.gaps = r.gaps[0].end, r.gaps[1:]
 			}
 		}
-		samples := r.pending[at : at+stop-r.next]
-		r.amplify(samples)
-		if !lost {
-			r.encoded = encode(r.encoded[:0], samples, r.format)
-			if _, err := r.out.Write(r.encoded); err != nil {
+		if octets := r.digitise(r.pending[at:at+stop-r.next], live); !lost {
+			if _, err := r.out.Write(octets); err != nil {
 				return err
 			}
 		}
-		clear(samples)
 		r.next = stop
 	}
 	return nil
 }
 
+// digitise returns the octets of the pending samples from r.next, and leaves those zero.
+func (r *radio) digitise(samples []complex128, live bool) []byte {
+	if !live {
+		return r.backdrop.octets(r.next, len(samples))
+	}
+	if r.backdrop != nil {
+		r.backdrop.addTo(samples, r.next)
+	}
+	r.amplify(samples)
+	r.encoded = encode(r.encoded[:0], samples, r.format)
+	clear(samples)
+	return r.encoded
+}
+
 // amplify adds the noise and the DC offset, and applies the gain.
 func (r *radio) amplify(samples []complex128) {
+	if r.pool != nil {
+		r.amplifyFromPool(samples)
+		return
+	}
 	table := noiseTable()
 	for i, x := range samples {
 		random := r.Uint64()
@@ -150,8 +182,11 @@ func encode(out []byte, samples []complex128, format string) []byte {
 	}
 	switch format {
 	case "ci8":
-		for _, x := range samples {
-			out = append(out, byte(quantise(real(x), 127)), byte(quantise(imag(x), 127)))
+		start := len(out)
+		out = slices.Grow(out, 2*len(samples))[:start+2*len(samples)]
+		for i, x := range samples {
+			pair := out[start+2*i:][:2]
+			pair[0], pair[1] = byte(quantise(real(x), 127)), byte(quantise(imag(x), 127))
 		}
 	case "cu8": // zero is 127.5
 		for _, x := range samples {

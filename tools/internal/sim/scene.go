@@ -24,6 +24,7 @@ type scene struct {
 	sites                []site
 	serving              int // index of the cell's own site
 	badClock, badSurvey  string
+	filteredSite         string
 
 	lac, ci    uint16
 	bsic       gsm.BSIC
@@ -36,6 +37,9 @@ type scene struct {
 	target *caller
 	others []*caller // in this cell, and known to the truth
 	uplink []*transmitter
+
+	interferers []*caller // of other cells, on the target's channel
+	repeater    *repeater // or nil
 }
 
 func newScene(spec Spec, seed uint64) (*scene, error) {

@@ -17,6 +17,7 @@ type site struct {
 	id               string
 	place, surveyed  geo.Point
 	cableNS, clockNS float64 // both make its timestamps late
+	spot             complex128
 }
 
 // On the map a place is a complex number: east and north of the origin, in site spacings.
@@ -87,7 +88,10 @@ func (s *scene) placeSites() {
 	order := d.Perm(s.Sites)
 	for rank, i := range order {
 		place := s.place(spots[rank], d.between(20, 45))
-		s.sites[i] = site{fmt.Sprintf("lmu%02d", i+1), place, place, round(d.between(50, 400), 1), s.ClockErrorNS * d.normal()}
+		s.sites[i] = site{
+			id: fmt.Sprintf("lmu%02d", i+1), place: place, surveyed: place, spot: spots[rank],
+			cableNS: round(d.between(50, 400), 1), clockNS: s.ClockErrorNS * d.normal(),
+		}
 	}
 	s.serving = order[0]
 	if last := s.Sites - 1; s.Layout == Duplicate && last > 0 {
@@ -103,5 +107,10 @@ func (s *scene) placeSites() {
 		bad, by := &s.sites[d.IntN(s.Sites)], scale(d.phasor(), d.in(s.BadSurveyM))
 		bad.surveyed = rounded(bad.place.Move(real(by), imag(by)))
 		s.badSurvey = bad.id
+	}
+	if s.SiteFilter > 0 {
+		filtered := &s.sites[order[d.IntN(min(filteredAmongN, s.Sites))]]
+		filtered.cableNS += siteFilterNS
+		s.filteredSite = filtered.id
 	}
 }

@@ -41,7 +41,7 @@ const (
 	Outside   Layout = "outside"   // a lattice with the caller beyond its edge
 )
 
-// Profile is a model of the echoes.
+// Profile is a model of the multipath.
 type Profile string
 
 // The profiles.
@@ -51,6 +51,7 @@ const (
 	TypicalUrban Profile = "tu"          // this and the next two: TS 45.005 annex C
 	RuralArea    Profile = "ra"
 	HillyTerrain Profile = "ht"
+	Street       Profile = "street" // rays off the walls and scatterers around the caller; most sites are NLOS
 )
 
 // Talk is how much the caller sends.
@@ -61,6 +62,7 @@ const (
 	Continuous Talk = "continuous"
 	DTX        Talk = "dtx"    // SACCH and the fixed silence descriptors of TS 45.008 8.3
 	DTXAMR     Talk = "amr"    // SACCH and four bursts every 160 ms
+	Spurts     Talk = "spurts" // talk spurts, with DTX in the pauses
 	Silent     Talk = "silent" // nobody is on the channel
 )
 
@@ -68,14 +70,19 @@ const (
 // Levels are mean Es/N0 in dB.
 type Spec struct {
 	Duration time.Duration // of the traffic; the recordings are two frames longer
+	// Fast repeats the other timeslots every 120 ms, takes noise from a pool, interpolates the
+	// paths' frequency response and leaves out inaudible links. The same seed gives other samples.
+	Fast bool
 
 	// The sites.
 	Layout       Layout
 	Sites        int
 	SpacingM     float64
-	ClockErrorNS float64 // rms, at every site
-	BadClockNS   Range   // one site's clock is this far off, either way
-	BadSurveyM   Range   // one site is this far from where the settings put it
+	ClockErrorNS float64    // rms, at every site
+	ClockSigmaNS float64    // what the settings state of that; 0 states nothing
+	SiteFilter   unit.Hertz // one site has a linear-phase channel filter, this wide either side; 0 for none
+	BadClockNS   Range      // one site's clock is this far off, either way
+	BadSurveyM   Range      // one site is this far from where the settings put it
 
 	// The cell.
 	Band           gsm.Band // 0 leaves it to the seed
@@ -83,6 +90,12 @@ type Spec struct {
 	DriftPPM       float64  // how slow the cell's clock runs; handsets follow it
 	UnevenSlots    bool     // slots last 157, 156, 156, 156 symbols
 	FrameTimeSlots int      // the settings' frame time is this many timeslots late
+	BestServer     bool     // the cell is the site that hears the caller best, rather than the nearest
+
+	// A repeater of the cell.
+	Repeater        RepeaterUse
+	RepeaterListed  bool  // in the settings
+	RepeaterDelayNS Range // each way
 
 	// The caller.
 	Channel                   gsm.ChannelType
@@ -94,10 +107,18 @@ type Spec struct {
 	BestDB                    float64 // at the site that hears it best
 	OthersDB                  Range   // at every other site; if off, path loss decides
 
+	// The handset, and the interferer's.
+	SharedFilter  Filter
+	PhaseErrorDeg float64 // rms
+	DroopDB       float64 // across a burst
+	TimingSteps   bool    // its timebase drifts and is corrected by quarter symbols; now and then a new timing advance
+	PowerSteps    bool    // power control moves it in steps of 2 dB
+
 	// The paths.
 	Profile      Profile
 	DecayNS      float64 // Exponential: the median decay time at 1 km
 	SpeedKMH     float64
+	Moving       bool    // the speed moves the caller, as it always does in a Street
 	BlockFading  bool    // the paths hold still within a burst
 	BlockedShare float64 // of sites whose first path is lost or weak, and whose echoes come late
 	RicianShare  float64 // of sites with a steady direct ray beside the echoes
@@ -109,6 +130,12 @@ type Spec struct {
 	CoChannelSameTSC bool
 	CoChannelAligned bool // its bursts reach the cell on time, rather than within half a slot
 	FullLoad         bool // the carriers are adjacent, with a caller on every timeslot of each
+
+	// The interferer: a co-channel caller two cells away, with the same training sequence.
+	// Its bursts reach its own cell on time, or ours with CoChannelAligned.
+	InterfererShare  float64 // of the seeds that have one
+	InterfererDB     Range   // at our cell; if off, it reaches its own at BestDB
+	InterfererFrames int     // its cell's frame number is this far ahead; Any makes it 0 for half the seeds
 
 	// The radios.
 	SampleRate   unit.Hertz
@@ -130,8 +157,10 @@ func (s *Spec) span() int {
 func (s *Spec) Check() error {
 	if err := cmp.Or(
 		oneOf("layout", s.Layout, Lattice, Line, Duplicate, Outside),
-		oneOf("profile", s.Profile, LineOfSight, Exponential, TypicalUrban, RuralArea, HillyTerrain),
-		oneOf("talk", s.Talk, Continuous, DTX, DTXAMR, Silent),
+		oneOf("profile", s.Profile, LineOfSight, Exponential, TypicalUrban, RuralArea, HillyTerrain, Street),
+		oneOf("talk", s.Talk, Continuous, DTX, DTXAMR, Spurts, Silent),
+		oneOf("filter", cmp.Or(s.SharedFilter, NoFilter), NoFilter, RecorderFilter, TransmitFilter),
+		oneOf("repeater", cmp.Or(s.Repeater, NoRepeater), NoRepeater, Behind, Beside),
 		oneOf("sample format", s.Format, "cf32_le", "cf32_be", "ci16_le", "ci16_be", "ci8", "cu8"),
 		within("duration", 10*time.Millisecond, time.Hour, s.Duration),
 		within("number of sites", 1, 64, s.Sites),
@@ -146,10 +175,19 @@ func (s *Spec) Check() error {
 		within("number of carriers", 1, 64, s.Carriers),
 		within("timing step in symbols", -8, 8, s.StepSymbols),
 		within("level in dB", -60, 120, s.BestDB, s.OthersDB.low, s.OthersDB.high, s.NeighbourDB.low, s.NeighbourDB.high,
-			s.AdjacentDB.low, s.AdjacentDB.high, s.CoChannelDB.low, s.CoChannelDB.high),
+			s.AdjacentDB.low, s.AdjacentDB.high, s.CoChannelDB.low, s.CoChannelDB.high,
+			s.InterfererDB.low, s.InterfererDB.high),
 		within("decay time in nanoseconds", 1, 5000, s.DecayNS),
 		within("speed in km/h", 0, 250, s.SpeedKMH),
 		within("share of sites", 0, 1, s.BlockedShare, s.RicianShare),
+		within("caller's track in metres", 0, maxTrackM, s.trackM()),
+		within("stated clock error in nanoseconds", 0, 1e5, s.ClockSigmaNS),
+		within("site filter", 0, 400*unit.KHz, s.SiteFilter),
+		within("repeater delay in nanoseconds", 0, 50e3, s.RepeaterDelayNS.low, s.RepeaterDelayNS.high),
+		within("phase error in degrees", 0, 45, s.PhaseErrorDeg),
+		within("droop in dB", 0, 6, s.DroopDB),
+		within("share of calls with an interferer", 0, 1, s.InterfererShare),
+		within("interferer's frame offset", Any, gsm.Hyperframe-1, s.InterfererFrames),
 		within("sample rate", 400*unit.KHz, 64*unit.MHz, s.SampleRate),
 		within("tuning offset", -32*unit.MHz, 32*unit.MHz, s.TuningOffset),
 		within("number of gaps", 0, 10000, s.Gaps),
@@ -168,6 +206,8 @@ func (s *Spec) Check() error {
 		return fmt.Errorf("%s has no DTX", s.Channel)
 	case s.Profile == LineOfSight && s.BlockedShare > 0:
 		return errors.New("a blocked site needs a profile with echoes")
+	case s.RepeaterListed && !s.Repeater.on():
+		return errors.New("there is no repeater to list: put the caller behind or beside one")
 	}
 	return channel.Check()
 }

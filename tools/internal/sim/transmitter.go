@@ -26,6 +26,10 @@ type transmitter struct {
 	stepNS   float64                                 // added from the middle of the call
 	mistuned float64                                 // carrier error, as a fraction
 	links    []link                                  // one for each receiver
+
+	handset
+	track      track
+	background bool // it only fills a neighbouring timeslot, so a fast scene may repeat its bursts
 }
 
 // departureNS is when bit 0 of the burst of frame n leaves the antenna.
@@ -34,7 +38,7 @@ func (s *scene) departureNS(t *transmitter, n int) float64 {
 	if n >= s.frames/2 {
 		at += t.stepNS
 	}
-	return at
+	return at + t.control(n).lateNS
 }
 
 // burst returns the bits to send in a frame.
@@ -80,18 +84,29 @@ func (s *scene) drawLinks(name string, from geo.Point) []link {
 	d := newDice(s.seed, name+" links")
 	course, rank := d.angle(), d.Perm(s.Sites)
 	count := func(share float64) int { return int(math.Round(share * float64(s.Sites))) }
+	var town *street
+	if s.Profile == Street {
+		town = drawStreet(newDice(s.seed, name+" street"), s.heading(name))
+	}
 	links := make([]link, s.Sites)
 	for i, site := range s.sites {
 		l, distance := &links[i], from.Distance(site.place)
 		l.flightNS = distance / unit.LightSpeed
 		distance = max(distance, nearFieldM)
-		l.levelDB = shadowingDB*d.normal() - 10*pathLossExponent*math.Log10(distance)
+		l.levelDB = shadowingDB*d.normal() - pathLossDB(distance)
 
 		scatter := scatterer{newDice(s.seed, fmt.Sprint(name, " paths ", i)), s.dopplerLimit()}
 		approach := math.Cos(math.Atan2(from.Offset(site.place)) - course)
+		via := toward(from, site.place)
 		switch s.Profile {
+		case Street:
+			town.trace(l, via)
+			continue
 		case LineOfSight:
 			l.paths = []path{scatter.steady(1, approach)}
+			if s.Moving {
+				l.paths[0] = tracedPath(scatter.dice, via, 0, 1)
+			}
 			continue
 		case Exponential:
 			l.paths = scatter.exponential(s.DecayNS, distance)
@@ -103,13 +118,20 @@ func (s *scene) drawLinks(name string, from geo.Point) []link {
 		} else if rank[i] >= s.Sites-count(s.RicianShare) {
 			l.paths = normalise(append(l.paths, scatter.steady(fromDB(scatter.between(3, 15)), approach)))
 		}
+		for k := range l.paths {
+			l.paths[k].via = via
+		}
 	}
 	return links
 }
 
+// pathLossDB lacks a term that all links share.
+func pathLossDB(distanceM float64) float64 {
+	return 10 * pathLossExponent * math.Log10(max(distanceM, nearFieldM))
+}
+
 // dopplerLimit is the shift of a ray from straight ahead, in rad/ns.
 func (s *scene) dopplerLimit() float64 {
-	const kmhPerMetrePerNS = 3.6e9
 	return radiansPerNS(s.carriers[0]) * s.SpeedKMH / kmhPerMetrePerNS / unit.LightSpeed
 }
 

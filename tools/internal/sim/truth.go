@@ -31,6 +31,31 @@ type Truth struct {
 	DriftPPM    float64         `json:"drift_ppm,omitempty"`
 
 	Others []Call `json:"others,omitempty"` // the cell's other callers
+
+	Interferers  []Call         `json:"interferers,omitempty"`   // other cells' callers on the requested channel
+	Repeater     *RepeaterTruth `json:"repeater,omitempty"`      // of the serving cell
+	FilteredSite string         `json:"filtered_site,omitempty"` // the site with a channel filter of its own
+}
+
+// Place is a point in WGS 84.
+type Place struct {
+	Lat     float64 `json:"lat"`
+	Lon     float64 `json:"lon"`
+	HeightM float64 `json:"height_m"`
+}
+
+func newPlace(p geo.Point) Place { return Place{p.Lat, p.Lon, p.Height} }
+
+// Point returns the place as a point.
+func (p Place) Point() geo.Point { return geo.Point{Lat: p.Lat, Lon: p.Lon, Height: p.HeightM} }
+
+// RepeaterTruth is the truth about a repeater.
+type RepeaterTruth struct {
+	Place
+	DelayNS float64 `json:"delay_ns"` // each way
+	ReachM  float64 `json:"reach_m"`
+	Behind  bool    `json:"behind"` // the cell hears the caller through it
+	Listed  bool    `json:"listed"` // in the settings
 }
 
 // Call is the truth about one caller. Its maps are keyed by LMU.
@@ -38,6 +63,7 @@ type Call struct {
 	Lat     float64            `json:"lat,omitempty"`
 	Lon     float64            `json:"lon,omitempty"`
 	HeightM float64            `json:"height_m,omitempty"`
+	End     *Place             `json:"end,omitempty"`    // of a straight track from Lat, Lon; nil if it stays there
 	Bursts  int                `json:"bursts,omitempty"` // sent, whether or not a gap hides them
 	EsN0DB  map[string]float64 `json:"es_n0_db,omitempty"`
 	// BoundM is the Cramer-Rao bound on the rms horizontal error, for known bits and
@@ -47,18 +73,27 @@ type Call struct {
 	Arrivals map[string]Arrival `json:"arrivals,omitempty"`
 }
 
-// Arrival is how a caller's bursts reach a site.
+// Arrival is how a caller's bursts reach a site, at the start of the call.
 type Arrival struct {
 	// DirectNS is the timestamp, less the cable delay, that bit 0 of frame FrameNumber
 	// gets along the straight line: nanoseconds after FrameTime, with ClockErrorNS in it.
-	DirectNS     float64 `json:"direct_ns"`
-	ClockErrorNS float64 `json:"clock_error_ns"`
-	MeanExcessNS float64 `json:"mean_excess_ns,omitempty"` // of the paths, weighted by mean power
-	SpreadNS     float64 `json:"spread_ns,omitempty"`
-	Blocked      bool    `json:"blocked,omitempty"`
+	DirectNS      float64 `json:"direct_ns"`
+	ClockErrorNS  float64 `json:"clock_error_ns"`
+	MeanExcessNS  float64 `json:"mean_excess_ns,omitempty"` // of the paths, weighted by mean power
+	SpreadNS      float64 `json:"spread_ns,omitempty"`
+	Blocked       bool    `json:"blocked,omitempty"`         // NLOS: the direct path is weak or missing
+	FirstExcessNS float64 `json:"first_excess_ns,omitempty"` // of the earliest path
 }
 
-// Point returns where the caller is.
+// EndPoint returns where the caller is at the end of the call.
+func (c Call) EndPoint() geo.Point {
+	if c.End == nil {
+		return c.Point()
+	}
+	return c.End.Point()
+}
+
+// Point returns where the caller is at the start of the call.
 func (c Call) Point() geo.Point { return geo.Point{Lat: c.Lat, Lon: c.Lon, Height: c.HeightM} }
 
 // Timing returns the cell's true frame timing, if FrameTime is stated.
@@ -86,7 +121,7 @@ func ReadTruth(dir string) (Truth, error) {
 func (s *scene) truth() Truth {
 	truth := Truth{
 		Version: truthVersion, Seed: s.seed, Fix: s.Talk != Silent,
-		BadClock: s.badClock, BadSurvey: s.badSurvey,
+		BadClock: s.badClock, BadSurvey: s.badSurvey, FilteredSite: s.filteredSite,
 		FrameNumber: s.timing.Frame, FrameTime: s.timing.At.UTC(), DriftPPM: s.DriftPPM,
 	}
 	if truth.Fix {
@@ -95,6 +130,12 @@ func (s *scene) truth() Truth {
 	for _, other := range s.others {
 		truth.Others = append(truth.Others, s.call(other))
 	}
+	for _, other := range s.interferers {
+		truth.Interferers = append(truth.Interferers, s.call(other))
+	}
+	if r := s.repeater; r != nil {
+		truth.Repeater = &RepeaterTruth{newPlace(r.place), r.delayNS, repeaterReachM, s.Repeater == Behind, s.RepeaterListed}
+	}
 	return truth
 }
 
@@ -102,6 +143,9 @@ func (s *scene) call(c *caller) Call {
 	call := Call{
 		Lat: c.place.Lat, Lon: c.place.Lon, HeightM: c.place.Height, Request: c.request,
 		EsN0DB: map[string]float64{}, Arrivals: map[string]Arrival{},
+	}
+	if c.track != 0 {
+		call.End = new(newPlace(s.end(c)))
 	}
 	for n := range int64(s.frames) {
 		if c.sends(s.timing.Frame.Add(n)) {
@@ -114,7 +158,9 @@ func (s *scene) call(c *caller) Call {
 		mean, spread, _ := l.excess()
 		call.EsN0DB[site.id] = l.levelDB
 		call.Arrivals[site.id] = Arrival{
-			round(c.startNS+l.flightNS+site.clockNS, 3), round(site.clockNS, 3), round(mean, 1), round(spread, 1), l.blocked,
+			DirectNS: round(c.startNS+l.flightNS+site.clockNS, 3), ClockErrorNS: round(site.clockNS, 3),
+			MeanExcessNS: round(mean, 1), SpreadNS: round(spread, 1), FirstExcessNS: round(l.firstExcessNS(), 1),
+			Blocked: l.blocked,
 		}
 		if site.id != s.badClock && site.id != s.badSurvey {
 			sound = append(sound, observer{site.place, l.levelDB})

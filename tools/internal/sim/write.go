@@ -96,6 +96,9 @@ func (s *scene) record(dir, suffix string, sites []site, transmitters []*transmi
 	for i := range sites {
 		name := sites[i].id + suffix
 		r, meta := s.newRadio(name, &sites[i], tuning, peak(transmitters, i))
+		if name == s.filteredSite { // its uplink only; the filter follows the amplifier, so it shapes the noise too
+			r.filtered, r.pool = true, newNoisePool(s.channelFilter(tuning, poolSamples))
+		}
 		if err := writeJSON(filepath.Join(dir, name+".sigmf-meta"), meta); err != nil {
 			return err
 		}
@@ -111,7 +114,7 @@ func (s *scene) record(dir, suffix string, sites []site, transmitters []*transmi
 func peak(transmitters []*transmitter, site int) float64 {
 	var slots [8]float64
 	for _, t := range transmitters {
-		slots[t.channel.Timeslot] += t.links[site].peak()
+		slots[t.channel.Timeslot] += t.links[site].peak() * t.headroom()
 	}
 	return slices.Max(slots[:])
 }
@@ -128,9 +131,17 @@ func (s *scene) settings() []byte {
 		late := time.Duration(math.Round(float64(s.FrameTimeSlots) * gsm.SlotNS))
 		fmt.Fprintf(text, "frame_number = %d\nframe_time = %s\n", s.timing.Frame, s.timing.At.Add(late))
 	}
+	if s.repeater != nil && s.RepeaterListed {
+		fmt.Fprintf(text, "\n[[repeater]]\nlac = %d\nci = %d\n", s.lac, s.ci)
+		position(s.repeater.place)
+		fmt.Fprintf(text, "delay_ns = %.0f\nreach_m = %d\n", s.repeater.delayNS, repeaterReachM)
+	}
 	for i, site := range s.sites {
 		fmt.Fprintf(text, "\n[[lmu]]\nid = %q\n", site.id)
 		position(site.surveyed)
+		if s.ClockSigmaNS > 0 {
+			fmt.Fprintf(text, "clock_sigma_ns = %g\n", s.ClockSigmaNS)
+		}
 		fmt.Fprintf(text, "cable_delay_ns = %.1f\nrecordings = [\"%s.sigmf-meta\"", site.cableNS, site.id)
 		if s.Downlink && i == s.serving {
 			fmt.Fprintf(text, ", \"%s-down.sigmf-meta\"", site.id)

@@ -145,7 +145,7 @@ func TestImpossibleSpecsAreRefused(t *testing.T) {
 }
 
 func BenchmarkWrite(b *testing.B) {
-	for _, kind := range []string{"open", "hopping", "urban"} {
+	for _, kind := range Kinds() {
 		b.Run(kind, func(b *testing.B) {
 			for dir := b.TempDir(); b.Loop(); {
 				must(Write(dir, must(Kind(kind)), 1))
