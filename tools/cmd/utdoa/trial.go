@@ -60,7 +60,8 @@ func (c *trialCommand) Run(s *session) error {
 	}
 	for i, o := range outcomes {
 		s.log.Debug("scored", "run", i+1, "seed", o.Truth.Seed, "error_m", trial.Metres(o.ErrorM),
-			"semi_major_m", trial.Metres(o.Result.Ellipse.SemiMajor), "cause", o.Result.Err)
+			"semi_major_m", trial.Metres(o.Result.Ellipse.SemiMajor), "ellipses", fmt.Sprintf("%.2f", o.Reach),
+			"wild", o.Wild, "wrong_person", o.WrongPerson, "cause", o.Result.Err)
 	}
 	summary := trial.Summarise(outcomes)
 	if c.Plot != "" {

@@ -65,6 +65,10 @@ type Summary struct {
 	Fixes      int `json:"fixes"`
 	FalseFixes int `json:"false_fixes"` // where nobody was
 
+	Refusals    int `json:"refusals"`     // of scenes with a caller
+	WildFixes   int `json:"wild_fixes"`   // see Outcome.Wild; the false fixes are among them
+	WrongPerson int `json:"wrong_person"` // see Outcome.WrongPerson; these are wild too
+
 	Ours   Errors `json:"utdoa"`
 	Peak   Errors `json:"peak"`
 	BoundM Metres `json:"bound_m"` // rms of the scenes' Cramer-Rao bounds, which know no echoes
@@ -86,6 +90,12 @@ func Summarise(outcomes []Outcome) Summary {
 	var ours, peak []float64
 	var inside, bounds, ratios, bounded float64
 	for _, o := range outcomes {
+		if o.Wild {
+			s.WildFixes++
+		}
+		if o.WrongPerson {
+			s.WrongPerson++
+		}
 		if !o.Truth.Fix {
 			if o.Result.Err == nil {
 				s.FalseFixes++
@@ -105,6 +115,7 @@ func Summarise(outcomes []Outcome) Summary {
 			inside++
 		}
 	}
+	s.Refusals = s.Callers - s.Fixes
 	s.Ours, s.Peak, s.BoundM = newErrors(ours), newErrors(peak), Metres(math.Sqrt(bounds/float64(s.Callers)))
 	s.OverBound = math.Round(100*math.Sqrt(ratios/max(bounded, 1))) / 100
 	s.InsidePct = math.Round(1000*inside/float64(max(s.Fixes, 1))) / 10
@@ -128,6 +139,8 @@ func (s *Summary) countDropped(o *Outcome) {
 func (s Summary) String() string {
 	var text strings.Builder
 	fmt.Fprintf(&text, "%d scenes, %d with a caller: %d fixes, and %d where nobody was.\n", s.Scenes, s.Callers, s.Fixes, s.FalseFixes)
+	fmt.Fprintf(&text, "Callers refused: %d. Wild fixes: %d. Fixes of the wrong person: %d.\n",
+		s.Refusals, s.WildFixes, s.WrongPerson)
 	if s.Callers == 0 {
 		return text.String()
 	}

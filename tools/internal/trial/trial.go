@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"math"
 	"os"
 	"runtime"
 	"slices"
@@ -17,13 +16,19 @@ import (
 	"github.com/utdoa/utdoa/tools/internal/sim"
 )
 
-// Outcome is how one scene went. Without a fix, its errors are infinite.
+// Outcome is how one scene went. Without a fix or a caller, its errors are infinite.
+// A moving caller is right anywhere on its track.
 type Outcome struct {
 	Truth      sim.Truth
 	Result     *firmware.Result
 	ErrorM     float64
 	PeakErrorM float64 // of the correlation peaks and least squares
 	Inside     bool    // the ellipse holds the caller
+
+	Reach       float64 // the error in units of the ellipse
+	Refused     bool    // there is no fix, whether or not there is a caller
+	Wild        bool    // over 100 m out and beyond three times the ellipse, or a fix of nobody
+	WrongPerson bool    // wild, and nearer a co-channel caller than the target, or there is only that caller
 }
 
 // Score locates the caller of the scene in dir. A confidence of zero leaves the scene's own.
@@ -49,13 +54,9 @@ func Score(ctx context.Context, dir string, confidencePct int) (Outcome, error) 
 	if err != nil {
 		return Outcome{}, err
 	}
-	o := Outcome{Truth: truth, Result: result, ErrorM: math.Inf(1), PeakErrorM: math.Inf(1)}
-	if truth.Fix && result.Err == nil {
-		east, north := result.Point.Offset(truth.Point())
-		o.ErrorM, o.Inside = math.Hypot(east, north), result.Ellipse.Reach(east, north) <= 1
-	}
+	o := judge(truth, result)
 	if point, ok := peakFix(result, truth.HeightM); ok && truth.Fix {
-		o.PeakErrorM = math.Hypot(point.Offset(truth.Point()))
+		o.PeakErrorM = distanceM(point, truth.Call)
 	}
 	return o, ctx.Err()
 }
