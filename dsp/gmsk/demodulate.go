@@ -49,6 +49,7 @@ type Heard struct {
 	Lag    int        // samples from the first searched instant to the strongest path, to about 1; it may lie outside the search
 	Offset unit.Hertz // of its carrier from zero
 	SINR   float64    // as a power ratio; the linear model of GMSK limits it to about 300
+	Power  float64    // of the burst alone, in the window's units
 }
 
 // Demodulator finds and equalises bursts. It owns scratch memory: use one per
@@ -119,7 +120,7 @@ func (d *Demodulator) equalise(dst *Heard, selected []complex64, training gsm.Tr
 			break
 		}
 	}
-	dst.Offset = offset
+	dst.Offset, dst.Power = offset, d.power
 	return trusted(dst, training)
 }
 

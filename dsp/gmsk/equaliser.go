@@ -22,7 +22,8 @@ type equaliser struct {
 	padded    [heardSymbols]complex64 // the symbols, with reach zeros on each side
 	symbols   []complex64
 	taps      [maxTaps]complex64
-	strongest int // the largest tap's k
+	strongest int     // the largest tap's k
+	power     float64 // of the signal that the taps explain
 	scratch   [gsm.BurstBits]complex64
 	trellis
 }
@@ -73,6 +74,7 @@ func (e *equaliser) fit(x []complex64, first, end, span int) float64 {
 			e.strongest = span - i
 		}
 	}
+	e.power = explained / float64(rows)
 	_, energy := vec.Moments(x)
 	// The taps have also fitted their share of the noise.
 	noise := max(float64(energy)-explained, 1e-4*explained) * float64(rows) / float64(rows-n)

@@ -15,10 +15,13 @@ type echoes struct {
 	power [bands]float64 // less the noise
 	noise float64        // in each term
 	total float64
+
+	// The squared delay spread that would give that total, and its error from noise; in ns².
+	tilt, tiltNoise float64
 }
 
 // measureEchoes looks along the slope of the correlation peak, where echoes show first.
-func measureEchoes(s *Summary, peakNS float64) (e echoes) {
+func measureEchoes(s *Summary, peakNS, energy float64) (e echoes) {
 	const step = 4 * stepNS
 	slope, early := paths().correlation(peakNS+step), paths().correlation(peakNS-step)
 	for i := range slope {
@@ -39,6 +42,10 @@ func measureEchoes(s *Summary, peakNS float64) (e echoes) {
 		e.power[b] = power - float64(terms)*e.noise
 		e.total += e.power[b]
 	}
+	later := paths().channel(peakNS + step)
+	perNS := dot(&slope, &later) / dot(&top, &path) / step
+	e.tilt = max(e.total, 0) / (energy * perNS * perNS)
+	e.tiltNoise = e.noise * math.Sqrt(float64(s.Bursts)) / (energy * perNS * perNS)
 	return e
 }
 

@@ -64,6 +64,7 @@ func (e *Estimator) Estimate(dst []Arrival, summaries []*Summary) Conditions {
 		e.sites[i].reset(summary)
 	}
 	e.doppler.pool(e.sites)
+	findFilters(e.sites, e.doppler.looks)
 	e.spreads[0].set(unlikeSigma, e.doppler.looks)
 	e.spreads[1].set(alikeSigma, e.doppler.looks)
 	for i := range e.sites {

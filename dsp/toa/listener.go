@@ -42,6 +42,9 @@ type Listener struct {
 	passband  unit.Hertz
 	centre    int // the lag that the taps surround
 	estimates []estimate
+
+	// The training sequence of the last co-channel caller that was read, and the next to try besides.
+	otherTSC, trialTSC int
 }
 
 // estimate is one burst's channel.
@@ -51,6 +54,8 @@ type estimate struct {
 	level   float32           // variance of the error in a single path's gain
 	power   float32
 	carrier unit.Hertz
+
+	coloured bool // its noise is not white, so it may be another caller
 }
 
 // Workspace is the scratch memory of Listeners: use one per worker. The zero value is ready.
@@ -58,6 +63,9 @@ type Workspace struct {
 	searchSpace
 	fitSpace
 	summarySpace
+	canceller canceller
+	cleaned   []Burst     // the bursts in hand, less any co-channel caller
+	windows   []complex64 // theirs
 }
 
 // Reset starts a call whose windows span so many lags, at most gmsk.MaxLags.
@@ -66,7 +74,7 @@ func (l *Listener) Reset(lags int, passband unit.Hertz) {
 	if l.estimates == nil {
 		l.estimates = make([]estimate, 0, MaxBursts)
 	}
-	*l = Listener{search: search{lags: lags}, passband: passband, estimates: l.estimates[:0]}
+	*l = Listener{search: search{lags: lags}, passband: passband, estimates: l.estimates[:0], otherTSC: -1}
 }
 
 // Hear takes in bursts, in order of time. The more come at once, the likelier a
@@ -76,20 +84,79 @@ func (l *Listener) Hear(w *Workspace, bursts []Burst) {
 	if len(bursts) == 0 {
 		return
 	}
+	before, centre, kept := l.search, l.centre, len(l.estimates)
+	l.correlateAll(w, bursts)
+	if len(l.estimates) == 0 {
+		kept = 0
+	}
+	if !l.estimateAll(w, bursts, true) {
+		return
+	}
+	// Without the co-channel caller the peak may stand elsewhere, so all is done again.
+	l.search, l.estimates = before, l.estimates[:kept]
+	if kept > 0 {
+		l.centre = centre
+	}
+	l.correlateAll(w, w.cleaned)
+	l.estimateAll(w, w.cleaned, false)
+}
+
+// correlateAll adds bursts to the search, and starts afresh if its peak is now another.
+func (l *Listener) correlateAll(w *Workspace, bursts []Burst) {
 	for i := range bursts {
 		l.correlate(&w.searchSpace, &bursts[i])
 	}
 	if peak, _ := l.firstPeak(); len(l.estimates) == 0 || max(peak-l.centre, l.centre-peak) >= relockLags {
 		l.centre, l.estimates = peak, l.estimates[:0]
 	}
+}
+
+// estimateAll fits the bursts' channels. If asked, it also fills w.cleaned, and
+// reports whether it has taken a co-channel caller out of any.
+func (l *Listener) estimateAll(w *Workspace, bursts []Burst, clean bool) (cancelled bool) {
+	if clean {
+		w.cleaned, w.windows = append(w.cleaned[:0], bursts...), w.windows[:0]
+	}
 	late := l.lateEchoes(l.centre)
 	for i := range bursts {
 		next := &l.estimates[:len(l.estimates)+1][len(l.estimates)]
-		if w.estimate(next, bursts[i].Window[gmsk.Margin+l.centre:], bursts[i].Bits, l.passband, late) {
-			next.carrier = bursts[i].Carrier
-			l.estimates = l.estimates[:len(l.estimates)+1]
+		if !w.estimate(next, bursts[i].Window[gmsk.Margin+l.centre:], bursts[i].Bits, l.passband, late) {
+			continue
+		}
+		next.carrier = bursts[i].Carrier
+		l.estimates = l.estimates[:len(l.estimates)+1]
+		if clean && next.coloured && l.cancel(w, &w.cleaned[i]) {
+			cancelled = true
 		}
 	}
+	return cancelled
+}
+
+// cancel gives a burst a window without the co-channel caller, if that can be demodulated.
+// Its training is not known. The target's own comes first, since whitening does least against that.
+func (l *Listener) cancel(w *Workspace, b *Burst) bool {
+	c := &w.canceller
+	if !c.begin(b.Window, b.Bits, l.centre, 0) {
+		return false
+	}
+	likeliest := gsm.NormalTraining(0)
+	if l.otherTSC < 0 {
+		likeliest.Bits = b.Bits[likeliest.First:][:len(likeliest.Bits)]
+	} else {
+		likeliest = gsm.NormalTraining(l.otherTSC)
+	}
+	if !c.findOther(b.Window, b.Bits, likeliest) {
+		l.trialTSC = (l.trialTSC + 1) % 8
+		if !c.findOther(b.Window, b.Bits, gsm.NormalTraining(l.trialTSC)) {
+			return false
+		}
+		l.otherTSC = l.trialTSC
+	}
+	used := len(w.windows)
+	w.windows = append(w.windows, b.Window...)
+	b.Window = w.windows[used:]
+	c.isolate(b.Window, &c.known)
+	return true
 }
 
 func norm(z complex64) float32 { return real(z)*real(z) + imag(z)*imag(z) }

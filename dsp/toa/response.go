@@ -29,6 +29,9 @@ type pathTable struct {
 	// What a unit error in the radio's response, even or odd, does to the fitted
 	// taps if it lies in one slice of the spectrum.
 	ripples [spectrumSlices][2]vector
+
+	// The cosine and sine that read the taps' response in each slice.
+	waves [spectrumSlices][2]vector
 }
 
 var paths = sync.OnceValue(func() *pathTable {
@@ -56,6 +59,7 @@ var paths = sync.OnceValue(func() *pathTable {
 		even, odd := &table.ripples[slice][0], &table.ripples[slice][1]
 		for i := range taps {
 			sin, cos := math.Sincos(turn * float64(trail-i))
+			table.waves[slice][0][i], table.waves[slice][1][i] = cos, sin
 			even[i], odd[i] = cos*density/spectrumSlices, sin*density/spectrumSlices
 		}
 		linalg.Solve(even[:], gram[:])
@@ -133,6 +137,19 @@ func (m *matrix) along(v *vector) (sum float64) {
 		row = row[i+1:]
 	}
 	return sum
+}
+
+// times returns m v.
+func (m *matrix) times(v *vector) (product vector) {
+	row := m[:]
+	for i, x := range v {
+		product[i] = linalg.Dot(row[:i+1], v[:])
+		for j, y := range row[:i] {
+			product[j] += x * y
+		}
+		row = row[i+1:]
+	}
+	return product
 }
 
 // factorise gives the Cholesky factor of m, in the form of package linalg.

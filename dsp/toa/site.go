@@ -5,13 +5,9 @@ import (
 
 	"github.com/utdoa/utdoa/dsp/gmsk"
 	"github.com/utdoa/utdoa/dsp/internal/linalg"
-	"github.com/utdoa/utdoa/dsp/unit"
 )
 
 const (
-	// A radio's response is taken to fall away over this width, from just inside the passband.
-	rollOff = 110 * unit.KHz
-
 	// The shapes are only so close to any real profile, so evidence beyond this many looks is discounted.
 	trustedLooks = 25
 
@@ -24,10 +20,14 @@ const (
 type site struct {
 	*Summary
 	peakNS float64
+	total  matrix // the scatter of all bands
 	echoes echoes
 	top    vector  // the weights that read the correlation peak
 	energy float64 // of the call, at the peak
 	depth  float64 // see shape.depth
+
+	response response // as measured
+	filter   filter   // as believed
 
 	looks   float64
 	power   float64      // of one look, at the peak
@@ -51,18 +51,18 @@ type fit struct {
 
 func (s *site) reset(summary *Summary) {
 	*s = site{Summary: summary, fits: s.fits[:0]}
-	var total matrix
+	total := &s.total
 	for b, terms := range s.terms {
 		if terms > 0 {
 			total.addScaled(1, &s.scatter[b])
 		}
 	}
-	s.peakNS = peak(&total)
+	s.peakNS = peak(total)
 	s.top = paths().correlation(s.peakNS)
 	noise, all := float64(s.Bursts)*s.noise.along(&s.top), total.along(&s.top)
 	s.energy = max(all-noise, 0.05*noise)
 	if s.aligned {
-		s.echoes = measureEchoes(summary, s.peakNS)
+		s.echoes = measureEchoes(summary, s.peakNS, s.energy)
 		s.depth = max(all-s.scatter[0].along(&s.top)-noise/2, 0) / s.energy
 	}
 }
@@ -73,17 +73,8 @@ func (s *site) prepare(d *doppler) {
 	looks, share := d.blend(&mean, s)
 	s.looks, s.power = looks, share*s.energy
 	s.rank = mean.split(&s.columns)
-
-	// The radio's response is unknown beyond the passband, and that passes for echoes if ignored.
 	s.fixed = d.noise(s)
-	for slice := range spectrumSlices {
-		frequency := gmsk.SampleRate / 2 * (unit.Hertz(slice) + 0.5) / spectrumSlices
-		if beyond := float64((frequency - s.passband) / rollOff); beyond > -0.3 {
-			size := min(1, (beyond+0.3)*(beyond+0.3))
-			s.fixed.addOuter(s.power*size*size, &paths().ripples[slice][0])
-			s.fixed.addOuter(s.power*size*size, &paths().ripples[slice][1])
-		}
-	}
+	s.filter.addUncertainty(&s.fixed, s.power, s.passband)
 }
 
 // split finds columns whose outer products add up to m, and returns how many it took.
@@ -111,7 +102,7 @@ func (s *site) logLikelihood(firstNS, spreadNS float64, delays, powers []float64
 	var profile matrix
 	atPeak := 1e-3 // keeps a profile that misses the peak finite
 	for i, delay := range delays {
-		path := paths().channel(firstNS + spreadNS*delay)
+		path := s.filter.path(firstNS + spreadNS*delay)
 		gain := dot(&path, &s.top)
 		atPeak += powers[i] * gain * gain
 		profile.addOuter(powers[i], &path)

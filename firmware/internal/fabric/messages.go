@@ -96,11 +96,13 @@ type Heard struct {
 	DelayNS float64 // of its correlation peak, after the task's first instant
 	Offset  unit.Hertz
 	SINR    float64 // as a power ratio
+	Power   float64 // on the site's own scale; zero from an LMU of the first release
 }
 
 // Reference is what a site has read in some frames.
 type Reference struct {
-	Bursts []Heard // in order
+	Bursts []Heard // the loudest of each frame, in order
+	Under  []Heard // a second caller's beneath them, in order; only in frames of gsm.Always
 	Supply
 }
 

@@ -81,7 +81,7 @@ func (l *LMU) Status() (hal.ClockStatus, error) {
 
 // Demodulate implements fabric.LMU.
 func (l *LMU) Demodulate(ctx context.Context, dst *fabric.Reference, task *fabric.Task, frames fabric.Frames) error {
-	*dst = fabric.Reference{Bursts: dst.Bursts[:0]}
+	*dst = fabric.Reference{Bursts: dst.Bursts[:0], Under: dst.Under[:0]}
 	if frames.Mask>>fabric.RoundFrames != 0 {
 		return fmt.Errorf("more than %d frames at once", fabric.RoundFrames)
 	}
@@ -92,12 +92,8 @@ func (l *LMU) Demodulate(ctx context.Context, dst *fabric.Reference, task *fabri
 	defer l.end(c, w)
 	for frame := range frames.All() {
 		window, ok := w.extract(0, l.streams, task, &fabric.Burst{Frame: frame}, &dst.Supply)
-		if !ok {
-			continue
-		}
-		if heard, ok := w.read(window, task, c.passband); ok {
-			heard.Frame = frame
-			dst.Bursts = append(dst.Bursts, heard)
+		if ok {
+			w.readFrame(dst, window, task, frame, c.passband)
 		}
 	}
 	return nil

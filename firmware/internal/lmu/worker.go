@@ -76,14 +76,37 @@ func (w *worker) extract(place int, streams []*stream, task *fabric.Task, b *fab
 	return nil, false
 }
 
+// readFrame demodulates the loudest burst in a window. A co-channel caller beneath it is
+// taken out, and reported too in the frames that the channel's own caller must send in.
+func (w *worker) readFrame(dst *fabric.Reference, window []complex64, task *fabric.Task, frame int, passband unit.Hertz) {
+	const aloneSINR = 100 // 20 dB: whoever lies further down harms no bit
+	loudest, ok := w.read(window, task, frame, passband)
+	if !ok {
+		return
+	}
+	first, second := w.windows[len(window):][:len(window)], w.windows[2*len(window):][:len(window)]
+	if loudest.SINR < aloneSINR && w.space.Separate(first, second, window, &w.heard, gsm.NormalTraining(task.Channel.TSC), passband) {
+		if cleaner, ok := w.read(first, task, frame, passband); ok {
+			loudest = cleaner
+		}
+		if task.Channel.Use(task.Number(frame)) == gsm.Always {
+			if under, ok := w.read(second, task, frame, passband); ok {
+				dst.Under = append(dst.Under, under)
+			}
+		}
+	}
+	dst.Bursts = append(dst.Bursts, loudest)
+}
+
 // read demodulates and times the burst in a window.
-func (w *worker) read(window []complex64, task *fabric.Task, passband unit.Hertz) (fabric.Heard, bool) {
+func (w *worker) read(window []complex64, task *fabric.Task, frame int, passband unit.Hertz) (fabric.Heard, bool) {
 	if !w.demodulator.Demodulate(&w.heard, window, gsm.NormalTraining(task.Channel.TSC), 0) {
 		return fabric.Heard{}, false
 	}
 	w.bursts[0] = toa.Burst{Bits: &w.heard.Bits, Window: window}
 	delayNS, ok := w.space.Time(&w.bursts[0], w.heard.Lag, passband)
 	return fabric.Heard{
-		Burst: fabric.Burst{Bits: w.heard.Bits}, DelayNS: delayNS, Offset: task.Offset + w.heard.Offset, SINR: w.heard.SINR,
+		Burst:   fabric.Burst{Frame: frame, Bits: w.heard.Bits},
+		DelayNS: delayNS, Offset: task.Offset + w.heard.Offset, SINR: w.heard.SINR, Power: w.heard.Power,
 	}, ok
 }

@@ -152,13 +152,15 @@ func (r *remote) Demodulate(ctx context.Context, dst *fabric.Reference, task *fa
 	if err != nil {
 		return err
 	}
-	left := frames.Mask
-	for _, heard := range reply.Reference.Bursts {
-		i := heard.Frame - frames.First
-		if i < 0 || i >= fabric.RoundFrames || left>>i&1 == 0 {
-			return fmt.Errorf("it read frame %d, which was not asked for next", heard.Frame)
+	for _, bursts := range [...][]fabric.Heard{reply.Reference.Bursts, reply.Reference.Under} {
+		left := frames.Mask
+		for _, heard := range bursts {
+			i := heard.Frame - frames.First
+			if i < 0 || i >= fabric.RoundFrames || left>>i&1 == 0 {
+				return fmt.Errorf("it read frame %d, which was not asked for next", heard.Frame)
+			}
+			left &^= 2<<i - 1
 		}
-		left &^= 2<<i - 1
 	}
 	*dst = reply.Reference
 	return nil

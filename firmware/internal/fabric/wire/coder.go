@@ -151,6 +151,17 @@ func (c *coder) flag(field *bool) {
 	set(c, field, bit == 1)
 }
 
+// section codes the tag of fields that older nodes neither send nor read, and reports whether they follow.
+func (c *coder) section(tag byte, wanted bool) bool {
+	if c.reading {
+		wanted = len(c.data) > 0 && c.data[0] == tag
+	}
+	if wanted {
+		c.octets([]byte{tag})
+	}
+	return wanted
+}
+
 // random codes an identifier in so many bytes.
 func random[T ~uint32 | ~uint64](c *coder, field *T, size int) {
 	var octets [8]byte

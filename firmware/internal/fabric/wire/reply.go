@@ -13,6 +13,8 @@ import (
 const (
 	maxSummary = 4096 // bytes
 	maxSigmaNS = 1e12
+
+	powersTag = 0xb1 // opens the section of a Reference that has the bursts' powers, and those beneath them
 )
 
 // causes are the errors that keep their identity across the network. Their places are their codes.
@@ -86,15 +88,31 @@ func (c *coder) supply(s *fabric.Supply) {
 
 func (c *coder) reference(r *fabric.Reference) {
 	c.supply(&r.Supply)
-	count(c, &r.Bursts, fabric.RoundFrames)
+	c.heard(&r.Bursts)
+	if c.section(powersTag, len(r.Bursts) > 0 && r.Bursts[0].Power > 0) {
+		c.powers(r.Bursts)
+		c.heard(&r.Under)
+		c.powers(r.Under)
+	}
+}
+
+func (c *coder) heard(bursts *[]fabric.Heard) {
+	count(c, bursts, fabric.RoundFrames)
 	var series burstSeries
 	var delay, offset, sinr int64
-	for i := range r.Bursts {
-		heard := &r.Bursts[i]
+	for i := range *bursts {
+		heard := &(*bursts)[i]
 		series.next(c, &heard.Burst)
 		change(c, &heard.DelayNS, &delay, 2, 1e7)
 		change(c, &heard.Offset, &offset, 1, maxOffset)
 		ratio(c, &heard.SINR, &sinr, 0.25)
+	}
+}
+
+func (c *coder) powers(bursts []fabric.Heard) {
+	var level int64
+	for i := range bursts {
+		ratio(c, &bursts[i].Power, &level, 1)
 	}
 }
 
