@@ -14,11 +14,14 @@ const (
 	sightM          = 40  // a site this far away has line of sight; beyond, the chance falls as 1/distance
 	sightGainDB     = 8   // of a site with line of sight, over the path loss law
 	sightRicianDB   = 9   // its direct ray over all others
-	roofMeanDB      = -7  // the over-roof path over all others, at an NLOS site
+	roofMeanDB      = -9  // the over-roof path over all others, at an NLOS site
 	roofSigmaDB     = 8   // over the sites' bearings
 	roofLostDB      = -12 // under this, the over-roof path is missing altogether
 	scattererDB     = 6   // rms, of a scatterer's strength over the sites' bearings
 	scattererRangeM = 150 // beyond this, a scatterer's power falls with the square of its range
+	shadowM         = 120 // the median excess path under which the buildings towards a site hide a scatterer
+	shadowDB        = 4   // rms of that length over the sites' bearings, which is log-normal
+	hiddenDB        = 30  // the loss of a hidden scatterer
 	wallLossDB      = 4   // of a reflection
 	faintestRayDB   = -25 // rays this far under the sum are left out
 )
@@ -39,6 +42,7 @@ type street struct {
 	leftM, rightM float64    // to the walls
 	roofM         float64
 	roofLoss      pattern
+	shadow        pattern
 	scatterers    []scatterPoint
 }
 
@@ -69,7 +73,7 @@ func (p *pattern) at(bearing float64) (value float64) {
 // drawStreet lays a street along a caller's heading.
 func drawStreet(d dice, along complex128) *street {
 	s := &street{dice: d, along: along, leftM: d.in(wallM), rightM: d.in(wallM), roofM: d.in(roofM)}
-	s.roofLoss = drawPattern(d)
+	s.roofLoss, s.shadow = drawPattern(d), drawPattern(d)
 	for _, corner := range []complex128{complex(d.in(crossingM), s.leftM), complex(-d.in(crossingM), -s.rightM)} {
 		s.scatterers = append(s.scatterers, scatterPoint{level(corner*along, 0), drawPattern(d)})
 	}
@@ -113,11 +117,16 @@ func (s *street) roofDetourM(site vector) float64 {
 // trace fills in a link's multipath.
 func (s *street) trace(l *link, site vector) {
 	bearing := cmplx.Phase(site.ground())
+	hiddenM := shadowM * fromDB(shadowDB*s.shadow.at(bearing))
 	var paths []path
 	for _, point := range s.scatterers {
 		rangeM, onwardM := point.at.length(), site.minus(point.at).length()
 		strengthDB := scattererDB*point.strength.at(bearing) - 20*math.Log10(max(rangeM/scattererRangeM, 1))
-		paths = append(paths, s.pair(point.at, rangeM+onwardM-site.length(), fromDB(strengthDB))...)
+		excessM := rangeM + onwardM - site.length()
+		if excessM < hiddenM {
+			strengthDB -= hiddenDB
+		}
+		paths = append(paths, s.pair(point.at, excessM, fromDB(strengthDB))...)
 	}
 	paths = normalise(paths)
 
