@@ -68,7 +68,7 @@ type simFlags struct {
 
 	CoChannel *float64 `group:"Other callers" placeholder:"DB" help:"Add a co-channel caller with this Es/N0 at its best site."`
 	SameTSC   *bool    `group:"Other callers" help:"Give that caller the same training sequence."`
-	Aligned   *bool    `group:"Other callers" help:"Give that caller the same timing."`
+	Aligned   *bool    `group:"Other callers" help:"Give that caller, or the interferer, the same timing."`
 	Adjacent  *float64 `group:"Other callers" placeholder:"DB" help:"Add callers 200 kHz either side, with this Es/N0 at the cell."`
 	FullLoad  *bool    `group:"Other callers" help:"Put a caller on every timeslot of every carrier."`
 

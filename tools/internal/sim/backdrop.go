@@ -3,7 +3,6 @@ package sim
 import (
 	"math"
 	"slices"
-	"sync"
 
 	"github.com/utdoa/utdoa/dsp/gsm"
 )
@@ -13,13 +12,12 @@ const (
 	maxLoopSamples = 1 << 19 // bounds a radio's memory
 	quietSamples   = 1 << 15 // of a loop that holds only noise
 	chunk          = 16      // samples that are live or not together
-	poolSamples    = 1 << 14 // of noise; small enough to stay in the cache
 )
 
 // backdrop is what a fast scene's radio records away from the requested timeslot: a loop of noise
 // and of the neighbouring timeslots' callers, encoded once. Live samples get fresh noise.
 type backdrop struct {
-	signal  []complex128 // without noise
+	signal  []complex64 // without noise
 	encoded []byte
 	live    []int64 // a ring beside radio.pending: one more than the number of each live chunk
 }
@@ -39,7 +37,7 @@ func (a *air) paintBackdrops(transmitters []*transmitter) (live []*transmitter) 
 	samples := a.loopSamples()
 	for _, r := range a.radios {
 		r.backdrop = &backdrop{
-			signal: make([]complex128, max(samples, quietSamples)),
+			signal: make([]complex64, max(samples, quietSamples)),
 			live:   make([]int64, len(r.pending)/chunk),
 		}
 	}
@@ -54,9 +52,10 @@ func (a *air) paintBackdrops(transmitters []*transmitter) (live []*transmitter) 
 			}
 		}
 	}
-	var noisy []complex128
+	noisy := make([]complex128, max(samples, quietSamples))
 	for _, r := range a.radios {
-		noisy = append(noisy[:0], r.backdrop.signal...)
+		clear(noisy)
+		r.backdrop.addTo(noisy, 0)
 		r.amplify(noisy)
 		r.backdrop.encoded = encode(nil, noisy, r.format)
 	}
@@ -65,9 +64,12 @@ func (a *air) paintBackdrops(transmitters []*transmitter) (live []*transmitter) 
 
 func (r *radio) addToBackdrop(first int64, block []complex128) {
 	loop := r.backdrop.signal
-	at := int(first%int64(len(loop))) + len(loop)
-	for i, x := range block {
-		loop[(at+i)%len(loop)] += x
+	at := (int(first) + len(loop)) % len(loop)
+	for _, x := range block {
+		loop[at] += complex64(x)
+		if at++; at == len(loop) {
+			at = 0
+		}
 	}
 }
 
@@ -101,37 +103,24 @@ func (b *backdrop) octets(first int64, samples int) []byte {
 // addTo lays the backdrop's signal under a live run.
 func (b *backdrop) addTo(samples []complex128, first int64) {
 	for i, x := range b.signal[first%int64(len(b.signal)):][:len(samples)] {
-		samples[i] += x
+		samples[i] += complex128(x)
 	}
 }
 
-// noisePool is complex Gaussian noise of power one half, twice over so that no stretch wraps.
-// The sum of two stretches from random places is new noise, for less than it costs to draw any.
-type noisePool []complex128
-
-var whiteNoise = sync.OnceValue(func() noisePool { return newNoisePool(nil) })
-
-// newNoisePool draws noise with an exactly flat spectrum, and filters it by gains, if any.
-func newNoisePool(gains []float64) noisePool {
-	d, pool := newDice(0, "noise pool"), make([]complex128, poolSamples)
-	for k := range pool {
-		pool[k] = scale(d.phasor(), math.Sqrt(0.5/poolSamples))
-	}
-	applyGains(pool, gains)
-	newFFT(poolSamples).inverse(pool)
-	return slices.Repeat(pool, 2)
-}
-
-// amplifyFromPool is amplify, with the pool's noise.
-func (r *radio) amplifyFromPool(samples []complex128) {
-	const longest = poolSamples / 16 // a short stretch seldom overlaps another
+// digitiseCI8 is digitise for live samples of the usual format, in one pass.
+func (r *radio) digitiseCI8(samples []complex128) []byte {
+	r.encoded = slices.Grow(r.encoded[:0], 2*len(samples))[:2*len(samples)]
+	signal := r.backdrop.signal[r.next%int64(len(r.backdrop.signal)):]
 	dc, gain := r.dc, r.gain
-	for part := range slices.Chunk(samples, longest) {
-		at := r.IntN(poolSamples)
-		apart := longest + r.IntN(poolSamples-2*longest)
-		first, second := r.pool[at:][:len(part)], r.pool[(at+apart)%poolSamples:][:len(part)]
+	for from := 0; from < len(samples); from += stretchSamples {
+		part := samples[from:min(from+stretchSamples, len(samples))]
+		first, second := r.pool.stretches(r.dice)
+		under, out := signal[from:][:len(part)], r.encoded[2*from:][:2*len(part)]
 		for i, x := range part {
-			part[i] = scale(x+dc+first[i]+second[i], gain)
+			x = scale(x+complex128(under[i])+dc+first[i]+second[i], gain)
+			out[2*i+1], out[2*i] = byte(quantise(imag(x), 127)), byte(quantise(real(x), 127))
+			part[i] = 0
 		}
 	}
+	return r.encoded
 }

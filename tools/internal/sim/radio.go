@@ -98,7 +98,7 @@ func (s *scene) newRadio(name string, site *site, tuning unit.Hertz, peak float6
 
 func (r *radio) create(path string) (err error) {
 	r.file, err = os.Create(path)
-	r.out = bufio.NewWriterSize(r.file, 64<<10)
+	r.out = bufio.NewWriterSize(r.file, 256<<10)
 	return err
 }
 
@@ -151,6 +151,9 @@ func (r *radio) record(end int64) error {
 func (r *radio) digitise(samples []complex128, live bool) []byte {
 	if !live {
 		return r.backdrop.octets(r.next, len(samples))
+	}
+	if r.backdrop != nil && r.format == "ci8" {
+		return r.digitiseCI8(samples)
 	}
 	if r.backdrop != nil {
 		r.backdrop.addTo(samples, r.next)

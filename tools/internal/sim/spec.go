@@ -8,6 +8,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -180,7 +181,7 @@ func (s *Spec) Check() error {
 		within("decay time in nanoseconds", 1, 5000, s.DecayNS),
 		within("speed in km/h", 0, 250, s.SpeedKMH),
 		within("share of sites", 0, 1, s.BlockedShare, s.RicianShare),
-		within("caller's track in metres", 0, maxTrackM, s.trackM()),
+		within("caller's track in metres", 0, maxTrackM, math.Ceil(s.trackM())),
 		within("stated clock error in nanoseconds", 0, 1e5, s.ClockSigmaNS),
 		within("site filter", 0, 400*unit.KHz, s.SiteFilter),
 		within("repeater delay in nanoseconds", 0, 50e3, s.RepeaterDelayNS.low, s.RepeaterDelayNS.high),

@@ -134,7 +134,10 @@ func (s *scene) truth() Truth {
 		truth.Interferers = append(truth.Interferers, s.call(other))
 	}
 	if r := s.repeater; r != nil {
-		truth.Repeater = &RepeaterTruth{newPlace(r.place), r.delayNS, repeaterReachM, s.Repeater == Behind, s.RepeaterListed}
+		truth.Repeater = &RepeaterTruth{
+			Place: newPlace(r.place), DelayNS: r.delayNS, ReachM: repeaterReachM,
+			Behind: s.Repeater == Behind, Listed: s.RepeaterListed,
+		}
 	}
 	return truth
 }

@@ -29,7 +29,7 @@ const (
 var sceneFile = regexp.MustCompile(`^(network\.toml|request\.hex|truth\.json|lmu\d\d(-down)?\.sigmf-(meta|data))$`)
 
 // Write writes the scene that seed picks from spec into dir, which must be new,
-// empty, or hold only a scene that Write made. Its memory does not grow with the
+// empty, or hold only a scene that Write made. Its memory hardly grows with the
 // duration, and calls for different folders may run at once.
 func Write(dir string, spec Spec, seed uint64) (Truth, error) {
 	s, err := newScene(spec, seed)
