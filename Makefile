@@ -5,8 +5,13 @@ PROGRAMS := ./tools/cmd/... ./firmware/cmd/...
 RUN ?= .
 TAGS := accuracy,browser,interop,net
 INTEROP = $(sort $(dir $(shell grep -rl --include='*_test.go' '^//go:build interop' ./firmware)))
+# The packages whose results depend on the kernels of dsp/vec.
+KERNEL_USERS := ./dsp/... ./hal/monitor ./hal/replay/... ./firmware \
+	$(addprefix ./firmware/internal/,fabric/wire lcs/hybrid lmu node pde) \
+	./tools/cmd/utdoa $(addprefix ./tools/internal/,scan survey trial)
 
-.PHONY: build demo test test-race test-accuracy test-arm64 test-browser test-net test-interop fuzz lint cross bench bench-scale clean
+.PHONY: build demo test test-race test-accuracy test-kernels test-portable test-avx2 test-arm64
+.PHONY: test-browser test-net test-interop fuzz lint cross bench bench-scale clean
 
 build:
 	$(BUILD) -o bin/ $(PROGRAMS)
@@ -26,10 +31,19 @@ test-race:
 test-accuracy:
 	CGO_ENABLED=0 $(GO) test -tags accuracy -timeout 30m -run Accuracy ./tools/internal/trial
 
-# The NEON kernels, under Debian's qemu-user-static, and the portable ones alone.
+# make test uses this CPU's fastest kernels. These are the other sets, which round differently.
+test-kernels: test-portable test-avx2 test-arm64
+
+test-portable:
+	CGO_ENABLED=0 $(GO) test -tags purego $(KERNEL_USERS)
+
+# Only a CPU with AVX-512 has not used AVX2 already.
+test-avx2:
+	! grep -qsw avx512f /proc/cpuinfo || GODEBUG=cpu.avx512f=off CGO_ENABLED=0 $(GO) test $(KERNEL_USERS)
+
+# NEON, under Debian's qemu-user-static. dsp/mlat uses no kernels, and would take as long as all the rest.
 test-arm64:
-	CGO_ENABLED=0 GOARCH=arm64 $(GO) test -exec qemu-aarch64-static ./dsp/vec
-	$(GO) test -tags purego ./dsp/vec
+	CGO_ENABLED=0 GOARCH=arm64 $(GO) test -exec qemu-aarch64-static $$($(GO) list ./dsp/... | grep -v /dsp/mlat)
 
 # The console's page in headless Chromium.
 test-browser:
