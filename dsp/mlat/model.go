@@ -15,9 +15,6 @@ const (
 	// Any site may have a wrong clock or position. Its error is then a Cauchy variable.
 	faultShare, faultScale = 0.005, 500.0 // m
 
-	// A detour, in metres.
-	detourMean, detourSigma = 140.0, 80.0
-
 	// Sites this close share their echoes, and count as one.
 	sameMast = 30.0 // m
 
@@ -41,8 +38,8 @@ type model struct {
 	places      int        // sites in different places
 	heightSigma float64
 	surface     bool
-	regimes     []Regime
-	others      [MaxSites]struct{ fault, detour float64 } // densities that no regime changes
+	levels      []float64 // dB, of each site; or none
+	errorModel
 }
 
 type site struct {
@@ -51,7 +48,7 @@ type site struct {
 	share       float64    // of its place, which other sites may have too
 	modes       [len(Times{})]mode
 	used        int
-	detour      mode
+	biased      [maxBiases]mode // under each bias that adds an error
 	faultScale  float64
 }
 
@@ -72,12 +69,10 @@ func (m *model) set(p *Problem, origin geo.Point, unchecked float64) {
 	origin.Height = p.Height
 	*m = model{
 		origin: origin, frame: origin.Frame(), sites: m.sites[:0], rings: m.rings[:0],
-		heightSigma: max(p.HeightSigma, 0.01), surface: p.Surface, regimes: append(m.regimes[:0], p.Regimes...),
+		heightSigma: max(p.HeightSigma, 0.01), surface: p.Surface, levels: p.LevelsDB, errorModel: m.errorModel,
 	}
 	m.curveEast, m.curveNorth = origin.Curvature()
-	if len(m.regimes) == 0 {
-		m.regimes = append(m.regimes, Regime{Weight: 1, Scale: 1})
-	}
+	m.setErrors(p)
 	for i := range p.Arrivals {
 		at := m.local(p.Arrivals[i].Site)
 		if !slices.ContainsFunc(m.sites, func(s site) bool { return together(s.at, at) }) {
@@ -97,14 +92,12 @@ func (m *model) set(p *Problem, origin geo.Point, unchecked float64) {
 			extra = unchecked
 		}
 		m.sites[i].setTime(p.Arrivals[i].Time, math.Sqrt(company), extra)
+		m.sites[i].setBiases(m.biases, math.Sqrt(company))
 		m.sites[i].share = 1 / company
 		offset := m.sites[i].at.Sub(m.middle)
 		m.extent += offset.Dot(offset) / float64(len(m.sites))
 	}
-	for i := range m.regimes {
-		// That sites on one mast agree says nothing of the errors' scale.
-		m.regimes[i].Weight *= math.Pow(m.regimes[i].Scale, float64(len(m.sites)-m.places))
-	}
+	m.discountCompany(len(m.sites) - m.places)
 	for _, r := range p.Rings {
 		at := m.local(r.Centre)
 		m.rings = append(m.rings, ring{at.X, at.Y, r.Inner, r.Outer, max(r.Edge, 1)})
@@ -121,7 +114,6 @@ func (s *site) setTime(times Times, widen, extra float64) {
 		total += t.Weight
 	}
 	s.mean, s.sigma = times.Moments()
-	s.detour = newMode(1, -detourMean, math.Hypot(detourSigma, s.sigma))
 	s.faultScale = max(faultScale, 10*s.sigma)
 	for _, t := range times {
 		if t.Weight > 1e-3*total && t.SigmaNS > 0 {
@@ -181,8 +173,17 @@ func (m *model) nearness(x *state) float64 {
 	return 1 / (q * math.Sqrt(q))
 }
 
-// doubt is a site's chance of being at fault, and of hearing only a detour.
-type doubt struct{ fault, detour float64 }
+// levelMisfit is the chi-squared of the sites' levels, for an emitter of unknown power.
+func (m *model) levelMisfit(sendings []float64) float64 {
+	// Assumed. The scatter allows for shadowing and for the sites' antennas.
+	const lossDB, nearField, scatterDB = 35, 100, 10 // a decade; m; rms
+	var sum, squares float64
+	for i, level := range m.levels {
+		sent := level + lossDB*math.Log10(max(m.sites[i].mean-sendings[i], nearField))
+		sum, squares = sum+sent, squares+sent*sent
+	}
+	return (squares - sum*sum/float64(max(len(m.levels), 1))) / (scatterDB * scatterDB)
+}
 
 // logPosterior is that of a state, given its sendings. It also sets doubts, if asked.
 func (m *model) logPosterior(x *state, sendings []float64, doubts []doubt) float64 {
@@ -191,31 +192,8 @@ func (m *model) logPosterior(x *state, sendings []float64, doubts []doubt) float
 		edges, _, _ := m.rings[i].outside(x)
 		cost += edges * edges
 	}
-	others := m.others[:len(m.sites)]
-	for i := range m.sites {
-		s, residual := &m.sites[i], sendings[i]-x[3]
-		others[i].fault, others[i].detour = s.faulty(residual), s.detour.density(residual)
-	}
-	total, best, likeliest := 0.0, 0.0, 0
-	for r, regime := range m.regimes {
-		chance, narrow := regime.Weight, 1/regime.Scale
-		for i := range m.sites {
-			s := &m.sites[i]
-			sound := s.sound((sendings[i]-x[3])*narrow) * narrow
-			// In units of the site's error, so that many sites do not underflow.
-			chance *= s.sigma * (sound + regime.Late*(others[i].detour-sound) + others[i].fault)
-		}
-		if total += chance; chance > best {
-			best, likeliest = chance, r
-		}
-	}
-	for i := range doubts {
-		s, regime, residual := &m.sites[i], m.regimes[likeliest], sendings[i]-x[3]
-		fault, detour := others[i].fault, regime.Late*others[i].detour
-		all := fault + detour + (1-regime.Late)*s.sound(residual/regime.Scale)/regime.Scale
-		doubts[i] = doubt{fault / all, detour / all}
-	}
-	return math.Log(total*m.nearness(x)) - cost/2
+	cost += m.levelMisfit(sendings)
+	return math.Log(m.likelihood(sendings, x[3], doubts)*m.nearness(x)) - cost/2
 }
 
 // sound is the density of a residual if the site is as it says.

@@ -27,6 +27,7 @@ type peak struct {
 	at      state
 	views   []view     // of each site
 	widened float64    // the factor by which its spread exceeds theirs
+	loose   bool       // its views include a bias
 	omitted uint64     // a bit for each site
 	factor  [9]float64 // Cholesky's, of the information on the three coordinates
 	weight  float64    // the information on the time of sending
@@ -154,17 +155,46 @@ func (s *Solver) findPeaks(hint *state) {
 		s.starts = append(s.starts, state{r.east + radius*sin, r.north + radius*cos})
 	}
 	s.omitSuspects(s.try(0, s.starts))
+	s.tryLoose()
 	slices.SortFunc(s.peaks, func(a, b peak) int { return cmp.Compare(b.logMass, a.logMass) })
 	kept := s.peaks[:0]
 	for _, p := range s.peaks {
 		covered := func(q peak) bool {
-			return q.whiten(&p.at) < 2 && p.factor[0]*p.factor[4] < 3*q.factor[0]*q.factor[4]
+			early := p.at[3] - q.at[3]
+			area := p.factor[0] * p.factor[4] / (q.factor[0] * q.factor[4])
+			return q.whiten(&p.at) < 2 && early*early*q.weight < 16 && area < 3 && area > 1.0/3
 		}
 		if len(kept) < maxPeaks && p.logMass > s.peaks[0].logMass-negligible && !slices.ContainsFunc(kept, covered) {
 			kept = append(kept, p)
 		}
 	}
 	s.peaks = kept
+}
+
+// tryLoose adds the peaks that all the sites have if each errs by more than it states.
+// Their weights are then more alike, which moves a peak as well as widening it.
+func (s *Solver) tryLoose() {
+	if len(s.peaks) == 0 {
+		return
+	}
+	best := slices.MaxFunc(s.peaks, func(a, b peak) int { return cmp.Compare(a.logMass, b.logMass) })
+	for k := range s.environments {
+		b := s.usualBias(&s.environments[k])
+		if b.sigma == 0 || s.environments[k].weight == 0 {
+			continue
+		}
+		first := len(s.views)
+		for i := range s.sites {
+			s.views = append(s.views, view{offset: -b.mean, weight: 1 / (s.sites[i].sigma*s.sites[i].sigma + b.sigma*b.sigma)})
+		}
+		p := peak{at: best.at, views: s.views[first:], widened: 1, loose: true}
+		if s.descend(&p); p.misfit < math.Inf(1) {
+			s.sendings(s.opinions[:], &p.at)
+			p.logMass = s.logPosterior(&p.at, s.opinions[:], s.doubts[:0])
+			p.logMass += math.Log(s.chances[k] / p.density())
+			s.peaks = append(s.peaks, p)
+		}
+	}
 }
 
 // omitSuspects tries the sites without one, then two, and so on, until the rest agree.

@@ -61,6 +61,21 @@ type Regime struct {
 	Late   float64 // share of sites that receive only by a detour of some hundred metres
 }
 
+// Bias is one way in which a site's time may err, given the error that it states.
+type Bias struct {
+	Scale   float64 // of the stated error
+	Lean    float64 // how many stated errors it is late by
+	MeanNS  float64 // of a further, normal error: an NLOS path's excess delay, or an unstated cable's
+	SigmaNS float64
+}
+
+// Environment is one kind of surroundings, which all the sites of a problem share. So
+// errors at many sites make every site less sure, and a few that agree by chance prove little.
+type Environment struct {
+	Weight float64
+	Shares []float64 // of the sites that have each of the problem's Biases; they add up to 1
+}
+
 // Problem is one emission.
 type Problem struct {
 	Arrivals []Arrival
@@ -69,8 +84,17 @@ type Problem struct {
 	Height, HeightSigma float64 // of the emitter, in metres above the ellipsoid
 	Surface             bool    // the signal follows the ground instead of a straight line
 
-	Regimes    []Regime // at most 16; none means that the times are as stated
-	Confidence float64  // the chance that the ellipse should hold the emitter
+	Regimes []Regime // at most 16; none means that the times are as stated
+
+	// Further alternatives to the Regimes: at most 16 environments, of at most 16 biases.
+	Environments []Environment
+	Biases       []Bias
+
+	// LevelsDB, if given, is the signal's level at each arrival's site, on one scale. Where the
+	// times leave two places or a long curve, the emitter is likelier near the loud sites.
+	LevelsDB []float64
+
+	Confidence float64 // the chance that the ellipse should hold the emitter
 }
 
 // Fix is a solution.
@@ -99,6 +123,8 @@ func (p *Problem) check() error {
 		return fmt.Errorf("%d sites are more than the limit of %d", len(p.Arrivals), MaxSites)
 	case len(p.Rings) == 0 || len(p.Regimes) > maxRegimes:
 		return fmt.Errorf("a problem needs a ring, and at most %d regimes", maxRegimes)
+	case len(p.LevelsDB) != 0 && len(p.LevelsDB) != len(p.Arrivals):
+		return fmt.Errorf("%d levels do not fit %d arrivals", len(p.LevelsDB), len(p.Arrivals))
 	case !(p.Confidence > 0 && p.Confidence < 1):
 		return fmt.Errorf("a confidence of %v is not between 0 and 1", p.Confidence)
 	}
@@ -112,11 +138,36 @@ func (p *Problem) check() error {
 			return fmt.Errorf("regime %v is out of range", r)
 		}
 	}
+	if err := p.checkEnvironments(); err != nil {
+		return err
+	}
 	for i := range p.Arrivals {
 		a := &p.Arrivals[i]
 		mean, sigma := a.Time.Moments()
 		if !(sigma > 0 && finite(mean+sigma+a.Site.Lat+a.Site.Lon+a.Site.Height)) {
 			return fmt.Errorf("arrival %d has no finite place, time and error", i+1)
+		}
+	}
+	return nil
+}
+
+func (p *Problem) checkEnvironments() error {
+	if len(p.Environments) > maxRegimes || len(p.Biases) > maxRegimes {
+		return fmt.Errorf("a problem has at most %d environments and biases", maxRegimes)
+	}
+	for _, b := range p.Biases {
+		if !(b.Scale > 0 && b.SigmaNS >= 0 && finite(b.Scale+b.Lean+b.MeanNS+b.SigmaNS)) {
+			return fmt.Errorf("bias %v is out of range", b)
+		}
+	}
+	for _, e := range p.Environments {
+		sound := e.Weight >= 0 && finite(e.Weight) && len(e.Shares) == len(p.Biases)
+		total := 0.0
+		for _, share := range e.Shares {
+			sound, total = sound && share >= 0, total+share
+		}
+		if !sound || !(math.Abs(total-1) < 0.05) {
+			return fmt.Errorf("environment %v needs a weight, and a share for each bias that add up to 1", e)
 		}
 	}
 	return nil

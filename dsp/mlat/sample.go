@@ -56,7 +56,11 @@ func (s *Solver) explore() bool {
 		if !(effective > 0) {
 			return false
 		}
-		if effective >= enoughSamples || round == maxRounds {
+		if effective >= enoughSamples {
+			return true
+		}
+		if round == maxRounds {
+			s.truncate()
 			return true
 		}
 		s.follow()
@@ -113,6 +117,22 @@ func (s *Solver) draw(count int) float64 {
 	return sum * sum / squares
 }
 
+// truncate caps the weights at the root of their number times their mean (Ionides), so that
+// no lucky sample passes for the whole posterior. It errs towards a wider ellipse.
+func (s *Solver) truncate() {
+	for range 3 { // the mean falls with each cut
+		limit, total := 1/math.Sqrt(float64(len(s.samples))), 0.0
+		for i := range s.samples {
+			w := &s.samples[i].weight
+			*w = min(*w, limit)
+			total += *w
+		}
+		for i := range s.samples {
+			s.samples[i].weight /= total
+		}
+	}
+}
+
 // follow adds peaks at samples drawn by weight, each with the spread that the sites give there.
 func (s *Solver) follow() {
 	logMass, passed, due := s.peaks[0].logMass-1, 0.0, 0.5/followers
@@ -125,9 +145,13 @@ func (s *Solver) follow() {
 		source, first := &s.peaks[x.source], len(s.views)
 		s.sendings(s.opinions[:], &x.at)
 		for k := range s.sites {
-			s.views = append(s.views, s.sites[k].near((s.opinions[k]-x.at[3])/source.widened))
+			v := s.sites[k].near((s.opinions[k] - x.at[3]) / source.widened)
+			if source.loose { // each site is taken to be as late as it is at this sample
+				v = view{offset: x.at[3] - s.opinions[k], weight: source.views[k].weight}
+			}
+			s.views = append(s.views, v)
 		}
-		p := peak{at: x.at, views: s.views[first:], omitted: source.omitted, logMass: logMass}
+		p := peak{at: x.at, views: s.views[first:], omitted: source.omitted, loose: source.loose, logMass: logMass}
 		s.linearise(&p)
 		p.widen(source.widened)
 		s.peaks = append(s.peaks, p)

@@ -1,7 +1,6 @@
 package mlat
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -19,22 +18,26 @@ const (
 	// If the core reaches this many times further than the nearest quarter does (3.2 for
 	// a Gaussian), there is a second place, and the ellipse grows to hold it.
 	secondPlace = 25.0
+
+	// Among Environments the ellipse also grows until this share of the posterior lies within
+	// so many times its size, and so many metres. A fix that may be far out must not look sharp.
+	tailShare, tailReach, tailSlack = 0.995, 3.2, 40.0
 )
 
 // Solver solves problems, and allocates nothing once it has met their size.
 // Use one per worker. The zero value is ready.
 type Solver struct {
 	model
-	widest   float64 // of the regimes' scales
-	evidence float64
-	starts   []state
-	peaks    []peak
-	views    []view // for the peaks: first the sites' moments, then each follower's own
-	choices  []peak
-	samples  []sample
-	opinions [MaxSites]float64
-	doubts   [MaxSites]doubt
-	verdicts [MaxSites]Verdict
+	evidence  float64
+	starts    []state
+	peaks     []peak
+	views     []view // for the peaks: first the sites' moments, then each follower's own
+	choices   []peak
+	samples   []sample
+	opinions  [MaxSites]float64
+	doubts    [MaxSites]doubt
+	verdicts  [MaxSites]Verdict
+	posterior [2 * maxRegimes]float64 // of the environments
 }
 
 // Solve locates the emitter of p.
@@ -64,7 +67,6 @@ func (s *Solver) solve(p *Problem, unchecked float64) (Fix, error) {
 	if s.set(p, p.Rings[0].Centre, unchecked); s.places < 3 {
 		return Fix{}, ErrTooFewSites
 	}
-	s.widest = slices.MaxFunc(s.regimes, func(a, b Regime) int { return cmp.Compare(a.Scale, b.Scale) }).Scale
 	s.findPeaks(&state{})
 	if len(s.peaks) > 0 && math.Hypot(s.peaks[0].at[0], s.peaks[0].at[1]) > farFromOrigin {
 		height := s.peaks[0].at[2]
@@ -81,6 +83,10 @@ func (s *Solver) solve(p *Problem, unchecked float64) (Fix, error) {
 	}
 	return fix, nil
 }
+
+// Chances returns how likely the last fix makes each of its problem's Regimes, and then each
+// of its Environments. They are valid until the Solver's next use.
+func (s *Solver) Chances() []float64 { return s.posterior[:len(s.environments)] }
 
 // LogEvidence tells how well the last problem's errors and height explain its times,
 // with a fix or without. It compares only between problems with the same sites, times and rings.
@@ -120,6 +126,10 @@ func (s *Solver) enclose(confidence float64) (state, geo.Ellipse) {
 		reach = 1.2 * core // with room for the far side of that place
 	}
 	ellipse := spread.Ellipse(-math.Expm1(-0.5)) // one standard deviation
+	if confidence >= 0.5 && s.heavyTails {
+		tail := max(math.Sqrt(s.quantile(tailShare))-tailSlack/ellipse.SemiMajor, 0) / tailReach
+		reach = max(reach, tail*tail)
+	}
 	ellipse.SemiMajor *= math.Sqrt(reach)
 	ellipse.SemiMinor *= math.Sqrt(reach)
 	return centre, ellipse
@@ -190,27 +200,35 @@ func (s *Solver) quantile(share float64) float64 {
 func (s *Solver) judge(centre *state) []Verdict {
 	const jurors = 32
 	var votes [MaxSites]doubt
+	clear(s.posterior[:])
 	n, passed, due := len(s.sites), 0.0, 0.5/jurors
 	for i := range s.samples {
 		x := &s.samples[i]
 		for passed += x.weight; passed >= due; due += 1.0 / jurors {
 			s.sendings(s.opinions[:], &x.at)
 			s.logPosterior(&x.at, s.opinions[:], s.doubts[:n])
+			for k, chance := range s.chances[:len(s.environments)] {
+				s.posterior[k] += chance / jurors
+			}
 			for k, d := range s.doubts[:n] {
 				votes[k] = doubt{votes[k].fault + d.fault/jurors, votes[k].detour + d.detour/jurors}
 			}
 		}
 	}
 	s.sendings(s.opinions[:], centre)
-	var agree, disagree float64
+	var agree, disagree, faulty float64
 	for k, vote := range votes[:n] {
 		s.verdicts[k] = Verdict{ResidualNS: (s.opinions[k] - centre[3]) / unit.LightSpeed, Dropped: vote.fault+vote.detour > 0.5}
 		agree += s.sites[k].share * (1 - vote.fault - vote.detour/2) // a detour agrees only roughly
 		disagree += s.sites[k].share * vote.fault
+		if s.verdicts[k].Dropped && vote.fault > vote.detour {
+			faulty += s.sites[k].share
+		}
 	}
 	// Any three sites agree, and among many wrong ones a fourth does by chance.
 	// So each site that is dropped takes one more to outvote it.
-	if !(agree-3 > disagree-0.4) {
+	outvoted := disagree < 0.4 || agree-3 > disagree-0.4
+	if !outvoted || 2*faulty > float64(s.places-3)+0.01 {
 		return nil
 	}
 	return s.verdicts[:n]

@@ -42,6 +42,7 @@ type search struct {
 	lags, searched int
 	sums           [gmsk.MaxLags]float32
 	flatness       [gmsk.MaxLags]float32 // the sum of the squared circularity coefficients
+	largest        [gmsk.MaxLags]float32 // of one burst's terms in the sums
 }
 
 type searchSpace struct {
@@ -79,6 +80,7 @@ func (s *search) correlate(w *searchSpace, b *Burst) {
 			pseudo := q[firstHalf+halfBits] - q[firstHalf] + q[secondHalf+halfBits] - q[secondHalf]
 			if ratio := norm(z) * scale; ratio <= 2*halfBits {
 				s.sums[2*k+phase] += ratio
+				s.largest[2*k+phase] = max(s.largest[2*k+phase], ratio)
 				s.flatness[2*k+phase] += norm(complex(real(pseudo)*scale, imag(pseudo)*scale))
 			}
 		}
@@ -110,8 +112,8 @@ func blank(stream []complex64) {
 
 // significant applies Chernoff's bound, over all the lags, to one lag's sum. The
 // bound holds at any tilt, so a few are tried.
-func (s *search) significant(lag int, alarm float64) bool {
-	sum, flat := float64(s.sums[lag]), float64(s.flatness[lag])
+func (s *search) significant(lag int, sum32 float32, alarm float64) bool {
+	sum, flat := float64(sum32), float64(s.flatness[lag])
 	round := float64(s.searched) - flat
 	for _, tilt := range [...]float64{0.15, 0.25, 0.33, 0.4, 0.45, 0.48, 0.495} {
 		if tilt*sum+round*math.Log(1-tilt)+flat/2*math.Log(1-2*tilt) > math.Log(float64(s.lags)/alarm) {
@@ -127,7 +129,14 @@ func (s *search) firstPeak() (lag int, detected bool) {
 	sums, floor := s.sums[:s.lags], float32(s.searched)
 	highest := slices.Max(sums)
 	for k := 1; k < len(sums)-1; k++ {
-		if sums[k] >= sums[k-1] && sums[k] > sums[k+1] && sums[k]-floor >= minPeakShare*(highest-floor) && s.significant(k, FalseAlarm) {
+		if !(sums[k] >= sums[k-1] && sums[k] > sums[k+1]) {
+			continue
+		}
+		sum := sums[k]
+		if sum < highest { // a burst or two of another caller's must not pass for an earlier path
+			sum -= 2 * s.largest[k]
+		}
+		if sum-floor >= minPeakShare*(highest-floor) && s.significant(k, sum, FalseAlarm) {
 			return k, true
 		}
 	}
@@ -143,5 +152,5 @@ func (s *search) lateEchoes(centre int) bool {
 
 // faint reports whether a lag is likely the caller's, though that is not proved.
 func (s *search) faint(lag int) bool {
-	return lag > 0 && lag < s.lags-1 && s.significant(lag, faintAlarm)
+	return lag > 0 && lag < s.lags-1 && s.significant(lag, s.sums[lag], faintAlarm)
 }

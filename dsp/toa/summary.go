@@ -21,6 +21,10 @@ const (
 	// A burst is left out if its noise exceeds the median this many times over,
 	// both as it is and against its signal: its bits are wrong, or it is drowned.
 	outlierRatio = 3
+
+	// So is one with this many times the power that a fifth of the bursts exceed, which
+	// Rayleigh fading gives once in ten million: it is another caller's, nearer this site.
+	loudRatio = 10
 )
 
 // Summary is what a site has heard of a caller. It holds no pointers.
@@ -94,20 +98,22 @@ func (l *Listener) Curve(dst []float32) []float32 {
 }
 
 func (w *summarySpace) dropOutliers(estimates []estimate) []*estimate {
-	limit := func(measure func(*estimate) float32) float32 {
+	quantile := func(share float32, measure func(*estimate) float32) float32 {
 		values := w.sorted[:len(estimates)]
 		for i := range estimates {
 			values[i] = measure(&estimates[i])
 		}
 		slices.Sort(values)
-		return outlierRatio * values[len(values)/2]
+		return values[int(share*float32(len(values)))]
 	}
 	noise := func(e *estimate) float32 { return e.level }
 	share := func(e *estimate) float32 { return e.level / (e.level + e.power) }
-	maxNoise, maxShare := limit(noise), limit(share)
+	maxNoise, maxShare := outlierRatio*quantile(0.5, noise), outlierRatio*quantile(0.5, share)
+	maxPower := loudRatio * quantile(0.8, func(e *estimate) float32 { return e.power })
 	kept := w.kept[:0]
 	for i := range estimates {
-		if e := &estimates[i]; noise(e) <= maxNoise || share(e) <= maxShare/2 {
+		e := &estimates[i]
+		if drowned := noise(e) > maxNoise && share(e) > maxShare/2; !drowned && e.power <= maxPower {
 			kept = append(kept, e)
 		}
 	}

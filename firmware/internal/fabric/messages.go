@@ -80,6 +80,12 @@ func (f Frames) All() iter.Seq[int] {
 	}
 }
 
+// Has reports whether a frame is among them.
+func (f Frames) Has(frame int) bool {
+	i := frame - f.First
+	return i >= 0 && i < RoundFrames && f.Mask>>i&1 == 1
+}
+
 // Last returns the last frame.
 func (f Frames) Last() int { return f.First + bits.Len32(f.Mask) - 1 }
 

@@ -11,8 +11,8 @@ import (
 	"github.com/utdoa/utdoa/rpp"
 )
 
-// enoughHeard says why the bursts so far, which so many sites have detected, can give no fix.
-func (c *call) enoughHeard(detected int) error {
+// enoughHeard says why an emitter's bursts so far, which so many sites have detected, can give no fix of any kind.
+func (c *call) enoughHeard(e *emitter, detected int) error {
 	var listening, outOfBand, busy int
 	for _, s := range c.sites {
 		switch {
@@ -20,7 +20,7 @@ func (c *call) enoughHeard(detected int) error {
 			outOfBand++
 		case errors.Is(s.err, fabric.ErrBusy):
 			busy++
-		case s.supply.Had > 0 || s.Had > 0:
+		case s.supply.Had > 0 || e.report(s) != nil && e.report(s).Had > 0:
 			listening++
 		}
 	}
@@ -31,17 +31,13 @@ func (c *call) enoughHeard(detected int) error {
 		return &refusal{error: fmt.Errorf("%d sites have too many calls", busy), response: rpp.Failure(rpp.LCSCongestion)}
 	case listening < 3:
 		return failed(rpp.DiagnosticInsufficientData, "only %d sites have samples of the call, and a fix needs three%s", listening, c.excuses())
-	case c.bursts > 0 && c.bursts < minBursts:
-		return failed(rpp.DiagnosticInsufficientData, "only %d bursts were heard, and a fix needs %d%s", c.bursts, minBursts, c.excuses())
-	case c.bursts == 0:
-		return failed(rpp.DiagnosticInsufficientData, "nobody was heard on the channel (%v): the caller is silent, or the frame timing in %s "+
-			"is wrong, or the rate, tuning, order of I and Q or time of %s and the others%s", c.request.Channel, c.network.Path, c.sites[0].source(), c.excuses())
-	case c.idle > c.always && c.bursts >= 8, c.idle >= 2 && 2*c.idle > c.always:
-		// Neighbouring timeslots have their idle frames half a multiframe apart (TS 45.002 clause 7).
-		return failed(rpp.DiagnosticInconsistentData, "the caller that was heard sends in the channel's idle frames, so it is another "+
-			"timeslot's: the cell's frame timing in %s is wrong", c.network.Path)
-	case detected < 3:
-		return failed(rpp.DiagnosticInsufficientData, "only %d sites receive the caller, and a fix needs three%s", detected, c.excuses())
+	case e.bursts > 0 && e.bursts < minBursts:
+		return failed(rpp.DiagnosticInsufficientData, "only %d bursts were heard, and a fix needs %d%s", e.bursts, minBursts, c.excuses())
+	case e.bursts == 0:
+		return failed(rpp.DiagnosticInsufficientData, "nobody was heard on the channel (%v)%s. If no call ever is, check the frame timing in %s, "+
+			"and the rate, tuning, order of I and Q or time of %s and the others", c.request.Channel, c.excuses(), c.network.Path, c.sites[0].source())
+	case e.always == 0:
+		return failed(rpp.DiagnosticInsufficientData, "bursts were heard on the channel, but none in the frames that its caller must send in")
 	}
 	return nil
 }
@@ -54,16 +50,34 @@ func (s *site) source() string {
 	return s.ID + "'s radio"
 }
 
+func (s *site) tasked() bool { return s.task.Lags > 0 }
+
+// report is a site's latest measurement of the emitter, or nil if it has none that can be believed.
+func (e *emitter) report(s *site) *fabric.Measurement {
+	if s.faulty || !s.tasked() {
+		return nil
+	}
+	return e.links[s.rank].report
+}
+
+// report is a site's measurement of the caller, or else of the likeliest emitter.
+func (c *call) report(s *site) *fabric.Measurement {
+	if len(c.emitters) == 0 {
+		return nil
+	}
+	return cmp.Or(c.caller, c.emitters[0]).report(s)
+}
+
 // trouble is what is wrong with a site itself, if anything.
-func (s *site) trouble() string {
-	supply := s.supply
-	if s.measured {
-		supply = s.Supply
+func (c *call) trouble(s *site) string {
+	supply, report := s.supply, c.report(s)
+	if report != nil {
+		supply = report.Supply
 	}
 	switch {
 	case s.err != nil:
 		return s.err.Error()
-	case supply.Missed > 1 && supply.Missed > supply.Had/20 && (s.measured || supply.Had < 2*fabric.RoundFrames):
+	case supply.Missed > 1 && supply.Missed > supply.Had/20 && (report != nil || supply.Had < 2*fabric.RoundFrames):
 		return supply.Trouble
 	case s.lapses > 0:
 		return errLate.Error()
@@ -76,7 +90,7 @@ func (c *call) excuses() string {
 	const most = 3
 	var list []string
 	for _, s := range slices.Concat(c.sites, c.others) {
-		if trouble := s.trouble(); trouble != "" {
+		if trouble := c.trouble(s); trouble != "" {
 			list = append(list, s.ID+": "+trouble)
 		}
 	}
@@ -95,17 +109,20 @@ func (c *call) describe(result *Result) {
 		result.Cell = c.cell.Antenna
 	}
 	detected := result.Sites
-	result.Bursts, result.Sites = c.bursts, nil
+	result.Sites = nil
 	for _, s := range slices.SortedFunc(slices.Values(slices.Concat(c.sites, c.others)), func(a, b *site) int { return cmp.Compare(a.index, b.index) }) {
 		report := Site{ID: s.ID}
 		if i := slices.IndexFunc(detected, func(d Site) bool { return d.ID == s.ID }); i >= 0 {
 			report = detected[i]
 		}
-		report.Antenna, report.Reference, report.Curve, report.CurveStartNS = s.Antenna, s.gave, s.Curve, s.firstLagNS()
-		if s.measured && !report.Detected {
-			report.Note = fmt.Sprintf("the caller is too weak in %s, or its rate, type or time is wrong", s.source())
+		report.Antenna, report.CurveStartNS = s.Antenna, s.firstLagNS()
+		report.Reference = c.caller != nil && s.tasked() && c.caller.links[s.rank].gave
+		if measured := c.report(s); measured != nil {
+			if report.Curve = measured.Curve; !report.Detected {
+				report.Note = fmt.Sprintf("the caller is too weak in %s, or its rate, type or time is wrong", s.source())
+			}
 		}
-		report.Note = strings.Trim(report.Note+"; "+s.trouble(), "; ")
+		report.Note = strings.Trim(report.Note+"; "+c.trouble(s), "; ")
 		result.Sites = append(result.Sites, report)
 	}
 }

@@ -3,6 +3,7 @@ package pde
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"time"
 
@@ -44,25 +45,58 @@ func (c *call) listen(ctx context.Context) *Result {
 		checkpoint = 2
 	}
 	for round := 1; ; round++ {
-		bursts := c.read(ctx, c.frames(round, stride))
-		last := c.exhausted() || time.Duration(round)*roundTime >= limit || c.bursts+fabric.RoundFrames/stride > toa.MaxBursts || !timeFor(ctx, roundTime*3/2)
+		emissions := c.read(ctx, c.frames(round, stride))
+		timeUp := time.Duration(round)*roundTime >= limit
+		burstsFull := c.bursts()+fabric.RoundFrames/stride > toa.MaxBursts
+		nearDeadline := !timeFor(ctx, roundTime*3/2)
+		last := c.exhausted() || timeUp || burstsFull || nearDeadline
 		report := last || round == checkpoint
-		c.measure(ctx, bursts, report)
+		c.measure(ctx, emissions, report)
 		if errors.Is(ctx.Err(), context.Canceled) {
 			return &Result{Err: failed(rpp.DiagnosticNotCompleted, "the location was cancelled")}
 		}
 		if !report {
 			continue
 		}
-		result, conditions := c.solve()
-		if last || result.Err == nil && result.Ellipse.SemiMajor <= wanted && c.bursts >= fabric.RoundFrames/2 {
+		result, conditions := c.conclude()
+		if last || result.Err == nil && result.Ellipse.SemiMajor <= wanted && result.Bursts >= fabric.RoundFrames/2 {
 			return result
 		}
-		if result.Err == nil && !conditions.Open && conditions.Looks < enoughLooks && c.bursts >= toa.MaxBursts/3 {
+		if result.Err == nil && !conditions.Open && conditions.Looks < enoughLooks && result.Bursts >= toa.MaxBursts/3 {
 			stride = sparseStride
 		}
 		checkpoint += min(checkpoint, 8)
 	}
+}
+
+// bursts is how many of the likeliest emitter's have been passed on. Another cell's caller does not count.
+func (c *call) bursts() int {
+	if len(c.emitters) == 0 || c.emitters[0].foreign() {
+		return 0
+	}
+	return c.emitters[0].bursts
+}
+
+// conclude solves for each emitter that has new bursts, and answers for the one that is the caller.
+func (c *call) conclude() (*Result, toa.Conditions) {
+	if len(c.emitters) == 0 {
+		return &Result{Err: c.enoughHeard(&emitter{links: make([]link, len(c.sites))}, 0)}, toa.Conditions{}
+	}
+	for _, e := range c.emitters {
+		if e.open && (e.outcome == nil || e.bursts > e.solved) {
+			e.outcome, e.solved = c.better(e.outcome, c.solve(e)), e.bursts
+		}
+	}
+	slices.SortStableFunc(c.emitters, likelier)
+	caller, err := c.identify()
+	result := caller.outcome.Result
+	if c.caller = caller; err != nil {
+		result = Result{Err: err, ConfidencePct: result.ConfidencePct, Bursts: result.Bursts, Sites: slices.Clone(result.Sites)}
+		for i := range result.Sites {
+			result.Sites[i].Used = false
+		}
+	}
+	return &result, caller.outcome.conditions
 }
 
 // goal returns how long to listen at most, and the semi-major axis at which to stop.
@@ -116,34 +150,9 @@ func (c *call) ask(ctx context.Context, sites []*site, send func(context.Context
 					s.err = errLate
 				}
 			default:
-				s.err, s.measured = err, false
+				s.err, s.faulty = err, true
 			}
 		})
 	}
 	answers.Wait()
-}
-
-// measure passes reference bits to every site.
-func (c *call) measure(ctx context.Context, bursts []fabric.Burst, report bool) {
-	if c.bursts += len(bursts); c.bursts == 0 || len(bursts) == 0 && !report {
-		return
-	}
-	c.ask(ctx, c.sites, func(ctx context.Context, s *site) error {
-		s.task.Offset = c.task.Offset
-		if !report {
-			return s.lmu.Measure(ctx, nil, &s.task, bursts)
-		}
-		var m fabric.Measurement // a failure must leave the last one whole
-		err := s.lmu.Measure(ctx, &m, &s.task, bursts)
-		if err == nil {
-			s.Measurement, s.measured = m, true
-		}
-		return err
-	})
-}
-
-func (c *call) release() {
-	for _, s := range c.sites {
-		s.lmu.Release(c.task.Call)
-	}
 }

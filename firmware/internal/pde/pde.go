@@ -16,10 +16,11 @@ import (
 
 // PDE locates callers in one network. It is safe for concurrent use.
 type PDE struct {
-	network *config.Network
-	cells   map[uint16][]*config.Cell // by CI
-	places  []geo.Vector              // of the LMUs
-	log     *slog.Logger
+	network   *config.Network
+	cells     map[uint16][]*config.Cell           // by CI
+	repeaters map[*config.Cell][]*config.Repeater // by donor
+	places    []geo.Vector                        // of the LMUs
+	log       *slog.Logger
 }
 
 // Fleet is how a PDE reaches the LMUs.
@@ -38,6 +39,15 @@ func New(network *config.Network, log *slog.Logger) *PDE {
 	for i := range network.Cells {
 		cell := &network.Cells[i]
 		p.cells[cell.CI] = append(p.cells[cell.CI], cell)
+	}
+	p.repeaters = map[*config.Cell][]*config.Repeater{}
+	for i := range network.Repeaters {
+		r := &network.Repeaters[i]
+		for _, cell := range p.cells[r.CI] {
+			if cell.LAC == r.LAC {
+				p.repeaters[cell] = append(p.repeaters[cell], r)
+			}
+		}
 	}
 	for i := range network.LMUs {
 		p.places = append(p.places, network.LMUs[i].Antenna.Vector())
@@ -62,22 +72,26 @@ func (p *PDE) Locate(ctx context.Context, fleet Fleet, request *rpp.Request) *Re
 	} else {
 		log.Debug("located", "bursts", result.Bursts, "semi_major_m", int(result.Ellipse.SemiMajor))
 	}
+	if result.Warning != "" {
+		log.Warn(result.Warning)
+	}
 	return result
 }
 
 // refusal is a reason for no fix, with the response that tells the SMLC.
 type refusal struct {
 	error
-	response rpp.Response
-	unfit    bool // the request does not fit the settings
+	response   rpp.Response
+	unfit      bool // the request does not fit the settings
+	diagnostic rpp.Diagnostic
 }
 
 func (r *refusal) Unwrap() error { return r.error }
 
 func unfit(cause rpp.LCSCause, format string, args ...any) error {
-	return &refusal{fmt.Errorf(format, args...), rpp.Failure(cause), true}
+	return &refusal{error: fmt.Errorf(format, args...), response: rpp.Failure(cause), unfit: true}
 }
 
 func failed(diagnostic rpp.Diagnostic, format string, args ...any) error {
-	return &refusal{error: fmt.Errorf(format, args...), response: rpp.MethodFailure(diagnostic)}
+	return &refusal{error: fmt.Errorf(format, args...), response: rpp.MethodFailure(diagnostic), diagnostic: diagnostic}
 }

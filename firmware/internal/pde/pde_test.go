@@ -214,20 +214,28 @@ func TestWhatARequestLeavesOutIsNotNeeded(t *testing.T) {
 	s.mustFix(s.locate(t.Context()), 8)
 }
 
-func TestALargeEllipseDoesNotExcuseTheWrongRange(t *testing.T) {
+func TestALargeEllipseExcusesNeitherRangeNorTiming(t *testing.T) {
 	cell := &config.Cell{Antenna: geo.Point{Lat: 50, Lon: 8}}
-	c := &call{cell: cell, ring: advanceRing(&rpp.Radio{TimingAdvance: rpp.Some[uint8](1)}, cell.Antenna)}
-	for east, refused := range map[float64]bool{1400: false, 1900: true} {
-		fix := mlat.Fix{Point: cell.Antenna.Move(east, 0), Ellipse: geo.Ellipse{SemiMajor: 450}, SentNS: -east / unit.LightSpeed}
-		if err := c.rightCaller(&fix); (err != nil) != refused {
-			t.Errorf("%v m from the cell: %v", east, err)
+	s := &solution{call: &call{cell: cell, ring: advanceRing(&rpp.Radio{TimingAdvance: rpp.Some[uint8](1)}, cell.Antenna)}}
+	for _, test := range []struct {
+		east, lateNS float64
+		refused      bool
+	}{{900, 0, false}, {1900, 0, true}, {500, -9000, false}, {500, -11_000, true}} {
+		fix := mlat.Fix{
+			Point: cell.Antenna.Move(test.east, 0), Ellipse: geo.Ellipse{SemiMajor: 1500},
+			SentNS: test.lateNS - test.east/unit.LightSpeed,
+		}
+		if err := s.rightCaller(&fix); (err != nil) != test.refused {
+			t.Errorf("%+v: %v", test, err)
 		}
 	}
 }
 
 func TestBitsThatFitNoSiteGiveNoFix(t *testing.T) {
-	result := &Result{Sites: []Site{{EsN0DB: 1.5}, {EsN0DB: -3}, {EsN0DB: 0}, {EsN0DB: -6}}}
-	if err := new(call).fix(result, nil, nil); err == nil || !strings.Contains(err.Error(), "as loud") {
+	c := &call{sites: []*site{{supply: fabric.Supply{Had: 9}}, {supply: fabric.Supply{Had: 9}}, {supply: fabric.Supply{Had: 9}}}}
+	s := &solution{call: c, proved: []bool{true, true, true}}
+	s.Sites = []Site{{EsN0DB: 1.5}, {EsN0DB: -3}, {EsN0DB: 0}}
+	if err := s.locate(&emitter{always: 9, measurement: measurement{bursts: 9}}); err == nil || !strings.Contains(err.Error(), "as loud") {
 		t.Error(err)
 	}
 }
@@ -265,7 +273,7 @@ func BenchmarkSolve(b *testing.B) {
 			s.mustFix(c.listen(b.Context()), 40)
 			began := testenv.CPUTime()
 			for b.Loop() {
-				c.solve()
+				c.solve(c.caller)
 			}
 			b.ReportMetric(float64(b.N)/(testenv.CPUTime()-began).Seconds(), "fixes/core-s")
 		})

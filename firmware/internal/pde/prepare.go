@@ -47,23 +47,28 @@ type call struct {
 	task    fabric.Task
 	sites   []*site // tasked, nearest the cell first
 	others  []*site // considered, but not fit to be tasked
-	reader
+
+	references []*site // that demodulate the bursts, nearest the cell first
+	idTaken    bool    // an emitter is, or was, measured under the task's own call ID
+	census
+	caller *emitter // that the latest result is about
 }
 
 // site is an LMU's part in a call.
 type site struct {
 	*config.LMU
 	index    int     // in the settings
+	rank     int     // among the tasked sites
 	distance float64 // from the cell, m
 	lmu      fabric.LMU
 	task     fabric.Task
 	now      unit.GPSTime
 
-	err      error // why it is out
-	lapses   int   // messages that it failed to answer
-	measured bool
-	fabric.Measurement
-	reading
+	err       error            // why it is out
+	faulty    bool             // it is out for a fault of its own, so its measurements are not believed
+	lapses    int              // messages that it failed to answer
+	reference fabric.Reference // of this round
+	supply    fabric.Supply    // of all the rounds that it read
 }
 
 // prepare finds the cell, the channel, the sites and the frame timing.
@@ -98,8 +103,9 @@ func (c *call) prepare(ctx context.Context) (err error) {
 	const usualRange = 2000.0 // m, for want of a timing advance
 	c.sites = choose(ready, c.network.PDE.MaxLMUs, likely.Centre, min(likely.Outer, likely.Inner+usualRange))
 	slices.SortStableFunc(c.sites, nearerCell)
-	for _, s := range c.sites {
-		s.task = c.task
+	c.links = len(c.sites)
+	for i, s := range c.sites {
+		s.rank, s.task = i, c.task
 		s.task.Earliest, s.task.Lags = s.window(c.ring.Outer + gsm.TimingAdvanceM)
 	}
 	return nil

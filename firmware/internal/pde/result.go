@@ -16,6 +16,9 @@ type Result struct {
 	Ellipse       geo.Ellipse
 	ConfidencePct int
 
+	Repeater bool   // the fix is the area of a repeater in the settings, which the caller is behind
+	Warning  string // for the operator: why the ellipse was widened
+
 	Cell   geo.Point // the serving cell's antenna
 	Bursts int       // whose bits were read
 	Sites  []Site    // those that were considered, in the order of the settings
@@ -46,6 +49,12 @@ type Site struct {
 func (r *Result) Unfit() bool {
 	why, ok := errors.AsType[*refusal](r.Err)
 	return ok && why.unfit
+}
+
+// inconsistent reports whether there is no fix because of what was heard, rather than for want of it.
+func (r *Result) inconsistent() bool {
+	why, ok := errors.AsType[*refusal](r.Err)
+	return ok && why.diagnostic == rpp.DiagnosticInconsistentData
 }
 
 // Response returns what the SMLC is told.

@@ -7,16 +7,17 @@ import (
 	"math"
 	"slices"
 
-	"github.com/utdoa/utdoa/dsp/gsm"
 	"github.com/utdoa/utdoa/dsp/mlat"
 	"github.com/utdoa/utdoa/dsp/toa"
-	"github.com/utdoa/utdoa/dsp/unit"
 	"github.com/utdoa/utdoa/firmware/internal/pool"
 	"github.com/utdoa/utdoa/rpp"
 )
 
 const (
 	minBursts = 3
+
+	// With sites to spare, the timing advance pulls a fix only this gently, so that another cell's caller shows.
+	looseEdge = 800.0 // m
 
 	// A handset's height over the ground, and how far off that is on slopes and upper floors.
 	handsetHeight, handsetSigma = 1.5, 3.0 // m
@@ -29,7 +30,7 @@ const (
 	// Bits are only read above 5 dB. If no site then correlates this well with them, they mix two callers'.
 	minBestDB = 3.5
 
-	// From this size on, the timing advance and the SMLC's coarse estimate may help.
+	// From this size on, the timing advance, the levels and the SMLC's coarse estimate may help.
 	vagueSemiMajor = 100.0 // m
 )
 
@@ -41,47 +42,36 @@ type solver struct {
 
 var solvers = pool.New(func() *solver { return new(solver) })
 
-// solve makes a result of the measurements so far.
-func (c *call) solve() (*Result, toa.Conditions) {
-	result := &Result{ConfidencePct: c.network.PDE.ConfidencePct}
-	var sites []*site
-	var summaries []*toa.Summary
-	detected := 0
-	for _, s := range c.sites {
-		if s.measured && s.Summary.Detected {
-			detected++
-		}
-		if s.measured && (s.Summary.Detected || s.Summary.Faint) {
-			sites, summaries = append(sites, s), append(summaries, &s.Summary)
-		}
-	}
-	if result.Err = c.enoughHeard(detected); len(sites) == 0 {
-		return result, toa.Conditions{}
-	}
-	engine, _ := solvers.Take(context.Background()) // a solution takes milliseconds, and is wanted even at the deadline
-	defer solvers.Put(engine)
-
-	arrivals := make([]toa.Arrival, len(sites))
-	conditions := engine.Estimate(arrivals, summaries)
-	problem := c.problem()
-	for i, s := range sites {
-		times := s.atAntenna(&arrivals[i])
-		problem.Arrivals = append(problem.Arrivals, mlat.Arrival{Site: s.Antenna, Time: times})
-		report := Site{
-			ID: s.ID, Detected: true, EsN0DB: 10 * math.Log10(arrivals[i].SNR),
-			PeakNS: s.firstLagNS() + arrivals[i].PeakNS, SpreadNS: arrivals[i].SpreadNS,
-		}
-		report.DirectNS, report.SigmaNS = times.Moments()
-		result.Sites = append(result.Sites, report)
-	}
-	if result.Err == nil {
-		problem.Regimes = regimes(conditions, result.Sites)
-		result.Err = c.fix(result, &engine.Solver, &problem)
-	}
-	return result, conditions
+// outcome is what one emitter's measurements come to.
+type outcome struct {
+	Result
+	conditions toa.Conditions
+	suspicion  float64 // that the fix is of another cell's caller: see rightCaller
 }
 
-func (c *call) problem() mlat.Problem {
+// solution is the work on an outcome.
+type solution struct {
+	*call
+	outcome
+	engine  *solver
+	problem mlat.Problem
+	proved  []bool  // for each of Sites: it detected the emitter, rather than found it likely
+	scatter string  // a warning, if the sites agree less well than they state
+	deaf    []*site // that measured, and did not find it
+}
+
+// solve makes an outcome of an emitter's measurements so far.
+func (c *call) solve(e *emitter) *outcome {
+	s := &solution{call: c, problem: c.emptyProblem()}
+	s.ConfidencePct, s.Bursts = c.network.PDE.ConfidencePct, e.bursts
+	s.engine, _ = solvers.Take(context.Background()) // a solution takes milliseconds, and is wanted even at the deadline
+	defer solvers.Put(s.engine)
+	s.estimateArrivals(e)
+	s.Err = s.locate(e)
+	return &s.outcome
+}
+
+func (c *call) emptyProblem() mlat.Problem {
 	p := mlat.Problem{
 		Rings: []mlat.Ring{c.ring}, Confidence: float64(c.network.PDE.ConfidencePct) / 100,
 		Height: c.cell.Antenna.Height - mastHeight, HeightSigma: mastSigma,
@@ -92,70 +82,153 @@ func (c *call) problem() mlat.Problem {
 	return p
 }
 
+// estimateArrivals gives each site that hears the emitter a place in the result and in the problem.
+func (s *solution) estimateArrivals(e *emitter) {
+	var sites []*site
+	var summaries []*toa.Summary
+	for _, site := range s.sites {
+		switch m := e.report(site); {
+		case m == nil:
+		case m.Summary.Detected || m.Summary.Faint:
+			sites, summaries = append(sites, site), append(summaries, &m.Summary)
+		case 2*m.Had > e.bursts:
+			s.deaf = append(s.deaf, site)
+		}
+	}
+	if len(sites) == 0 {
+		return
+	}
+	arrivals := make([]toa.Arrival, len(sites))
+	s.conditions = s.engine.Estimate(arrivals, summaries)
+	for i, site := range sites {
+		a := &arrivals[i]
+		times := site.atAntenna(a.Direct, e.report(site).ClockSigmaNS)
+		report := Site{
+			ID: site.ID, Antenna: site.Antenna, Detected: true, EsN0DB: decibels(a.SNR),
+			PeakNS: site.firstLagNS() + a.PeakNS, SpreadNS: a.SpreadNS,
+		}
+		report.DirectNS, report.SigmaNS = times.Moments()
+		s.Sites, s.proved = append(s.Sites, report), append(s.proved, summaries[i].Detected)
+		s.problem.Arrivals = append(s.problem.Arrivals, mlat.Arrival{Site: site.Antenna, Time: times})
+	}
+}
+
 // atAntenna moves an arrival to the call's common time, and adds the clock's error.
-func (s *site) atAntenna(a *toa.Arrival) mlat.Times {
-	times := a.Direct
+func (s *site) atAntenna(times mlat.Times, clockSigmaNS float64) mlat.Times {
 	for i := range times {
 		times[i].MeanNS += s.firstLagNS()
-		times[i].SigmaNS = math.Hypot(times[i].SigmaNS, max(s.Measurement.ClockSigmaNS, s.LMU.ClockSigmaNS))
+		times[i].SigmaNS = math.Hypot(times[i].SigmaNS, max(clockSigmaNS, s.ClockSigmaNS))
 	}
 	return times
 }
 
-// fix solves a problem, and fills in the result if the solution can be believed.
-func (c *call) fix(result *Result, engine *mlat.Solver, problem *mlat.Problem) error {
-	if !slices.ContainsFunc(result.Sites, func(s Site) bool { return s.EsN0DB >= minBestDB }) {
-		return failed(rpp.DiagnosticInsufficientData, "no site reads the caller's bits clearly: it is too weak, or another caller is as loud")
-	}
-	fix, err := engine.Solve(problem)
-	if err == nil && fix.Ellipse.SemiMajor > vagueSemiMajor {
-		// The sites leave much open, so the request is taken at its word: a timing advance is never too small.
-		exact := c.ring
-		exact.Outer, exact.Edge = exact.Outer-(advanceLong-0.5)*gsm.TimingAdvanceM, advanceEdge/3
-		if coarse, ok := coarseRing(&c.request.Radio, problem.Height); ok {
-			problem.Rings = append(problem.Rings, coarse)
+// locate fills in the position, or says why there is none.
+func (s *solution) locate(e *emitter) error {
+	detected := 0
+	for _, proved := range s.proved {
+		if proved {
+			detected++
 		}
-		if err = c.rightCaller(&fix); err != nil {
-			return err
-		}
-		problem.Rings[0] = exact
-		fix, err = engine.Solve(problem)
 	}
-	switch {
-	case errors.Is(err, mlat.ErrTooFewSites):
-		return failed(rpp.DiagnosticInsufficientData, "%w", err)
-	case err != nil:
-		return failed(rpp.DiagnosticInconsistentData, "%w: check their clocks, positions and cable delays", err)
-	case fix.Ellipse.SemiMajor > maxSemiMajor:
-		return failed(rpp.DiagnosticInsufficientData, "the sites' geometry leaves the caller anywhere along %.1f km", fix.Ellipse.SemiMajor/500)
-	}
-	if err := c.rightCaller(&fix); err != nil {
+	if err := s.enoughHeard(e, detected); err != nil {
 		return err
 	}
-	result.Point, result.Ellipse = fix.Point, fix.Ellipse
-	for i, verdict := range fix.Sites {
-		report := &result.Sites[i]
-		report.Used, report.ResidualNS = !verdict.Dropped, verdict.ResidualNS
-		if verdict.Dropped {
-			report.Note = fmt.Sprintf("its time is %+.0f ns from what the other sites agree on: check its clock, position and cable delay", verdict.ResidualNS)
-			if verdict.ResidualNS > 0 && report.SpreadNS > 50 {
-				report.Note += ", unless its direct path is blocked"
-			}
+	if detected > 0 && !slices.ContainsFunc(s.Sites, func(site Site) bool { return site.EsN0DB >= minBestDB }) {
+		return failed(rpp.DiagnosticInsufficientData, "no site reads the caller's bits clearly: it is too weak, or another caller is as loud")
+	}
+	fix, err := mlat.Fix{}, failed(rpp.DiagnosticInsufficientData, "only %d sites receive the caller, and a fix needs three%s", detected, s.excuses())
+	if detected >= 3 {
+		fix, err = s.direct()
+	}
+	if s.behindListedRepeater(&fix, err == nil) {
+		return s.repeaterArea()
+	}
+	if signs := s.repeaterSigns(&fix, err == nil); signs != "" && detected >= 3 {
+		return s.behindUnlistedRepeater(&fix, err == nil, signs)
+	}
+	if detected < 3 && s.underTheMast() {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	if err := s.rightCaller(&fix); err != nil {
+		return err
+	}
+	if fix.Ellipse.SemiMajor > vagueSemiMajor {
+		if fix, err = s.refine(); err != nil {
+			return err
 		}
 	}
+	if fix.Ellipse.SemiMajor > maxSemiMajor {
+		return failed(rpp.DiagnosticInsufficientData, "the sites' geometry leaves the caller anywhere along %.1f km", fix.Ellipse.SemiMajor/500)
+	}
+	s.accept(&fix)
 	return nil
 }
 
-// rightCaller refuses a transmitter that does not behave as the requested cell's caller must.
-func (c *call) rightCaller(fix *mlat.Fix) error {
-	distance, doubt := fix.Point.Distance(c.cell.Antenna), 2*fix.Ellipse.SemiMajor
-	if lateNS := fix.SentNS + distance/unit.LightSpeed; math.Abs(lateNS) > timingSlackNS+doubt/unit.LightSpeed {
-		return failed(rpp.DiagnosticInconsistentData,
-			"the bursts that were heard reach the cell %+.1f us off their time: they are another cell's caller's, or the frame timing is wrong", lateNS/1000)
+// direct solves for a caller whose bursts come straight to the sites. The timing advance
+// bounds its range only from above, since a repeater's delay adds to it.
+func (s *solution) direct() (mlat.Fix, error) {
+	s.setEnvironments()
+	ring := &s.problem.Rings[0]
+	if len(s.Sites) > 3 {
+		ring.Inner, ring.Edge = 0, looseEdge
 	}
-	// A transmitter far outside the ring is dragged towards it and gets a large ellipse, which must not excuse it.
-	if slack := 2*advanceEdge + min(doubt, advanceEdge); distance < c.ring.Inner-slack || distance > c.ring.Outer+slack {
-		return failed(rpp.DiagnosticInconsistentData, "the bursts that were heard do not come from the range that the timing advance gives")
+	return s.multilaterate()
+}
+
+// refine solves again where the times leave much open, with all else that is known.
+func (s *solution) refine() (mlat.Fix, error) {
+	s.problem.Rings[0] = s.exactRing()
+	if coarse, ok := coarseRing(&s.request.Radio, s.problem.Height); ok {
+		s.problem.Rings = append(s.problem.Rings, coarse)
 	}
-	return nil
+	for _, site := range s.Sites {
+		s.problem.LevelsDB = append(s.problem.LevelsDB, site.EsN0DB)
+	}
+	return s.multilaterate()
+}
+
+func (s *solution) multilaterate() (mlat.Fix, error) {
+	fix, err := s.engine.Solve(&s.problem)
+	if fix.Sites = slices.Clone(fix.Sites); err == nil {
+		s.widen(&fix, s.engine.Chances())
+	}
+	switch {
+	case errors.Is(err, mlat.ErrTooFewSites):
+		return fix, failed(rpp.DiagnosticInsufficientData, "%w", err)
+	case err != nil:
+		return fix, failed(rpp.DiagnosticInconsistentData, "%w: %s", err, s.blame())
+	}
+	return fix, nil
+}
+
+// accept makes a fix the result, and notes the sites that it leaves out.
+func (s *solution) accept(fix *mlat.Fix) {
+	s.Point, s.Ellipse, s.Warning = fix.Point, fix.Ellipse, s.scatter
+	for i, verdict := range fix.Sites {
+		report := &s.Sites[i]
+		report.Used, report.ResidualNS = !verdict.Dropped, verdict.ResidualNS
+		if !verdict.Dropped {
+			continue
+		}
+		cause := "check its clock, position and cable delay"
+		if verdict.ResidualNS > 0 && !s.conditions.Open {
+			cause = "its direct path is probably blocked (NLOS)"
+		}
+		report.Note = fmt.Sprintf("its time is %+.0f ns from what the other sites agree on: %s", verdict.ResidualNS, cause)
+	}
+}
+
+// blame names what could make the sites' times disagree. Clocks are named only if nothing in the signal could.
+func (s *solution) blame() string {
+	switch {
+	case s.established() > 1:
+		return "another caller shares the channel and its training sequence"
+	case !s.conditions.Open:
+		return "the multipath is severe"
+	default:
+		return "check their clocks, positions and cable delays"
+	}
 }

@@ -8,29 +8,34 @@ import (
 	"github.com/utdoa/utdoa/firmware/internal/fabric"
 )
 
+const quarterSymbolNS = gsm.SymbolNS / 4
+
+// All of these are assumed.
 const (
-	quarterSymbolNS = gsm.SymbolNS / 4
-	stepSpan        = 8 // bursts either side that show a step
+	// The log-likelihood ratios from which a step is believed, and from which it is suspected.
+	provedStep, suspectedStep = 10, 5
 
-	// How many of its own errors a move must be, if several sites show it or only one.
-	sharedProof, loneProof = 6, 14
+	// A slow fade can hold a site's peak off its mean for long, so that counts for no more than this.
+	mostLater = 2.5
 
-	// A channel is steady while its bursts' SINR stays within this ratio. In any
-	// other, fading moves the peak too, and a drift cannot be told from that.
-	steadyRatio = 3
-
-	minSightingSINR = 8 // below it a burst lies in a fade, where its peak may be anywhere
-
-	burstNoiseNS = 180 // over the root of the SINR, the least error in one burst's time
+	minSightingSINR = 8   // below it a burst lies in a fade, where its peak may be anywhere
+	burstNoiseNS    = 180 // over the root of the SINR, the least error in one burst's time
+	historyBursts   = 80  // that a site's wander is learnt from
+	closeFrames     = 5   // bursts this near in time share a fade
 )
 
-// track follows a handset that moves its bursts in time. It steps by quarters of a
-// symbol, or by a whole one with its timing advance (TS 45.010 clause 6), and
-// drifts with its cell's clock. Left in, that would pass for echoes. Fading moves
-// the peaks too, but at each site in its own way, so the sites must agree.
+// stepSizes are a handset's own correction, a new timing advance, and both at once (TS 45.010 clause 6).
+var stepSizes = [...]float64{quarterSymbolNS, 3 * quarterSymbolNS, gsm.SymbolNS, 5 * quarterSymbolNS}
+
+// track follows a handset that moves its bursts in time. It steps, and it drifts with its
+// cell's clock. Left in, that would pass for multipath. Fading moves the peaks too, but at
+// each site in its own way, and smoothly.
 type track struct {
 	steps []step
 	drift float64 // ns a frame
+
+	// The frame of a step that is likely but not proved, or zero. Later bursts are not measured meanwhile.
+	suspect int
 }
 
 type step struct {
@@ -38,84 +43,125 @@ type step struct {
 	ns    float64
 }
 
-// sighting is a burst's time at one site.
+// sighting is a burst's TOA at one site.
 type sighting struct{ frame, delayNS, sinr float64 }
 
-// guess is one site's opinion of a move.
-type guess struct{ value, sigma float64 }
+// follow learns from the reference LMUs' sightings, which are new from a frame on.
+func (t *track) follow(sites [][]sighting, first int) {
+	sites = slices.DeleteFunc(slices.Clone(sites), func(seen []sighting) bool {
+		return len(seen) == 0 || int(seen[len(seen)-1].frame) < first-fabric.RoundFrames
+	})
+	t.suspect = 0
+	for range 2 { // a round may hold a step of each kind
+		likeliest, logRatio := t.likeliestStep(sites, first)
+		if logRatio < provedStep {
+			if logRatio > suspectedStep && likeliest.frame >= first {
+				t.suspect = likeliest.frame
+			}
+			break
+		}
+		t.steps = append(t.steps, likeliest)
+	}
+	t.followDrift(slices.DeleteFunc(sites, func(seen []sighting) bool { return int(seen[len(seen)-1].frame) < first }))
+}
 
-// follow learns from the readers' sightings, which are new from a frame on.
-func (t *track) follow(readers []*site, first int) {
-	var best step
-	strongest := 0.0
-	// A step in the last frames of a round may only be proved by the next.
-	for frame := first - stepSpan; frame < first+fabric.RoundFrames; frame++ {
-		if ns, proof := t.stepAt(readers, frame); proof > strongest {
-			best, strongest = step{frame, ns}, proof
+// likeliestStep searches this round and the last, since only later bursts may prove a step.
+func (t *track) likeliestStep(sites [][]sighting, first int) (best step, logRatio float64) {
+	const span = 2 * fabric.RoundFrames
+	from := max(first-fabric.RoundFrames, 0)
+	var ratios [span][2 * len(stepSizes)]float64
+	for _, seen := range sites {
+		w := t.learnWander(seen, first)
+		for k := range ratios[0] {
+			t.addStepRatios(func(frame int, ratio float64) { ratios[frame-from][k] += ratio }, seen, &w, stepSize(k), from, from+span)
 		}
 	}
-	if strongest > 0 {
-		t.steps = append(t.steps, best)
-	}
-	var guesses []guess
-	t.drift = 0
-	for _, s := range readers {
-		if slope, ok := t.slope(s.sightings); ok {
-			guesses = append(guesses, slope)
+	for i := range ratios {
+		for k, ratio := range ratios[i] {
+			if k/2%2 == 1 {
+				ratio -= 2 // two steps at once are rare
+			}
+			if ratio >= logRatio && ratio > 0 { // of frames without a burst between them, the last
+				best, logRatio = step{from + i, stepSize(k)}, ratio
+			}
 		}
 	}
-	if drift, proof := agreed(guesses); proof > 0 && len(guesses) == len(readers) {
-		t.drift = drift
+	return best, logRatio
+}
+
+func stepSize(k int) float64 { return stepSizes[k/2] * float64(1-2*(k%2)) }
+
+// addStepRatios gives one site's log-likelihood ratio for a step at each frame from first to end.
+func (t *track) addStepRatios(add func(frame int, ratio float64), seen []sighting, w *wander, ns float64, first, end int) {
+	later := 0.0 // of the bursts after the one in hand, which both lie beyond the step
+	for i := len(seen) - 1; i > 0 && int(seen[i].frame) >= first; i-- {
+		before, now := seen[i-1], seen[i]
+		x, y := t.delay(before), t.delay(now)
+		without := w.logDensity(before, now, x, y)
+		at := min(later, mostLater) + w.logDensity(before, now, x, y-ns) - without
+		for frame := max(int(before.frame)+1, first); frame <= int(now.frame) && frame < end; frame++ {
+			add(frame, at)
+		}
+		later += w.logDensity(before, now, x-ns, y-ns) - without
 	}
 }
 
-// stepAt returns the step that the readers show at a frame, and how sure it is.
-func (t *track) stepAt(readers []*site, frame int) (ns, proof float64) {
-	var levels, jumps []guess
-	for _, s := range readers {
-		at, _ := slices.BinarySearchFunc(s.sightings, frame, func(s sighting, frame int) int { return int(s.frame) - frame })
-		first, end := max(at-stepSpan, 0), min(at+stepSpan, len(s.sightings))
-		if first < at && at < end && end-first > stepSpan/2 {
-			from, to := t.level(s.sightings[first:at]), t.level(s.sightings[at:end])
-			// Neighbouring bursts fade together, so each counts as half a look.
-			sigma := max(from.sigma, to.sigma) * math.Sqrt(2/float64(at-first)+2/float64(end-at))
-			levels = append(levels, guess{to.value - from.value, sigma})
-			jumps = append(jumps, t.jump(s.sightings, at))
-		}
-	}
-	ns, proof = agreed(levels)
-	if sudden, surer := agreed(jumps); proof > 0 && surer > proof {
-		ns, proof = sudden, surer
-	}
-	quarters := math.Round(ns / quarterSymbolNS)
-	if proof == 0 || math.Abs(ns) < 0.7*quarterSymbolNS || math.Abs(quarters) > 5 {
-		return 0, 0
-	}
-	// Slow fading can move a peak as far, but not from one burst to the next.
-	for _, jump := range jumps {
-		if math.Abs(jump.value-ns) > 2.5*jump.sigma+0.1*math.Abs(ns) || len(jumps) == 1 && jump.sigma > quarterSymbolNS/8 {
-			return 0, 0
-		}
-	}
-	if math.Abs(quarters) >= 3 {
-		return math.Copysign(gsm.SymbolNS, ns), proof
-	}
-	return quarters * quarterSymbolNS, proof
+// wander is how fading moves a site's peak: a first-order autoregression about its mean.
+type wander struct {
+	meanNS, meanSINR float64
+	near, far        struct{ memory, variance float64 } // from one burst to the next
 }
 
-// jump is the change of delay into one burst, beyond the changes around it.
-func (t *track) jump(sightings []sighting, at int) (g guess) {
-	var others []float64
-	for i := max(at-3, 1); i < min(at+4, len(sightings)); i++ {
-		change := t.delay(sightings[i]) - t.delay(sightings[i-1])
-		if i == at {
-			g.value = change
+// learnWander uses the bursts from before the search where there are enough, since a step would inflate the scatter.
+func (t *track) learnWander(seen []sighting, first int) (w wander) {
+	for _, end := range [...]int{first - fabric.RoundFrames, first} {
+		if n, _ := slices.BinarySearchFunc(seen, end, func(s sighting, frame int) int { return int(s.frame) - frame }); n >= 12 {
+			seen = seen[:n]
+			break
+		}
+	}
+	seen = seen[max(len(seen)-historyBursts, 0):]
+	var delay moments
+	for _, s := range seen {
+		delay.add(t.delay(s), s.sinr)
+	}
+	w.meanNS, w.meanSINR = delay.mean(), delay.weight/delay.count
+	var near, far []float64
+	for i := 1; i < len(seen); i++ {
+		change := math.Abs(t.delay(seen[i])-t.delay(seen[i-1])) / math.Sqrt(w.fade(seen[i-1], seen[i]))
+		if seen[i].frame-seen[i-1].frame <= closeFrames {
+			near = append(near, change)
 		} else {
-			others = append(others, change)
+			far = append(far, change)
 		}
 	}
-	trend := middle(others)
-	return guess{g.value - trend, 2*median(others, func(change float64) float64 { return math.Abs(change - trend) }) + quarterSymbolNS/40}
+	const medianToSigma, unknownNS = 1.4, 150
+	fit := func(changes []float64) (memory, variance float64) {
+		if len(changes) < 3 {
+			return 0.7, 2*delay.variance() + unknownNS*unknownNS
+		}
+		variance = math.Pow(medianToSigma*middle(changes), 2) * (1 + 6/float64(len(changes)))
+		memory = max(1-variance/(2*delay.variance()+1), 0.3) // some is kept, lest a slow swing be counted many times
+		return memory, variance * (1 + memory) / 2
+	}
+	w.near.memory, w.near.variance = fit(near)
+	w.far.memory, w.far.variance = fit(far)
+	return w
+}
+
+// fade is the factor by which two bursts' peaks scatter more than those at the mean level.
+func (w *wander) fade(a, b sighting) float64 { return max(w.meanSINR*(1/a.sinr+1/b.sinr)/2, 0.5) }
+
+// logDensity is that of a delay y after a delay x, by Student's t with six degrees of freedom, less a constant.
+func (w *wander) logDensity(before, now sighting, x, y float64) float64 {
+	const floorNS = 30
+	model := &w.far
+	if now.frame-before.frame <= closeFrames {
+		model = &w.near
+	}
+	miss := y - w.meanNS - model.memory*(x-w.meanNS)
+	variance := model.variance*w.fade(before, now) + burstNoiseNS*burstNoiseNS/min(before.sinr, now.sinr) + floorNS*floorNS
+	return -3.5 * math.Log1p(miss*miss/(6*variance))
 }
 
 // delay is what is left of a sighting's delay after the moves that are known.
@@ -130,51 +176,4 @@ func (t *track) shiftAt(frame float64) float64 {
 		}
 	}
 	return shift
-}
-
-// level is the mean delay of some bursts, and their scatter. Strong bursts count more, as they do in the channel's mean delay.
-func (t *track) level(sightings []sighting) guess {
-	var weight, sum, squares float64
-	for _, s := range sightings {
-		delay := t.delay(s)
-		weight, sum, squares = weight+s.sinr, sum+s.sinr*delay, squares+s.sinr*delay*delay
-	}
-	mean, n := sum/weight, float64(len(sightings))
-	variance := max(squares/weight-mean*mean, 0) + n*burstNoiseNS*burstNoiseNS/weight
-	return guess{mean, math.Sqrt(variance)}
-}
-
-// slope fits a line to the bursts of a steady channel.
-func (t *track) slope(sightings []sighting) (slope guess, steady bool) {
-	var x, y, xx, xy, yy float64
-	n, least, most := float64(len(sightings)), math.Inf(1), 0.0
-	for _, s := range sightings {
-		delay := t.delay(s)
-		x, y, xx, xy, yy = x+s.frame/n, y+delay/n, xx+s.frame*s.frame/n, xy+s.frame*delay/n, yy+delay*delay/n
-		least, most = min(least, s.sinr), max(most, s.sinr)
-	}
-	xx, xy, yy = xx-x*x, xy-x*y, yy-y*y
-	scatter := max(yy-xy*xy/xx, burstNoiseNS*burstNoiseNS/most)
-	return guess{xy / xx, math.Sqrt(scatter/xx) / 3}, n >= stepSpan && most < steadyRatio*least
-}
-
-// agreed returns the move that the guesses share, and how sure it is: zero if they prove none.
-func agreed(guesses []guess) (value, proof float64) {
-	var weight, witnesses float64
-	for _, g := range guesses {
-		weight, value = weight+1/(g.sigma*g.sigma), value+g.value/(g.sigma*g.sigma)
-	}
-	value /= weight
-	for _, g := range guesses {
-		if math.Abs(g.value-value) > 2.5*g.sigma+0.1*math.Abs(value) {
-			return 0, 0
-		}
-		if g.value/value > 0 && math.Abs(g.value) > 2*g.sigma {
-			witnesses++
-		}
-	}
-	if proof = math.Abs(value) * math.Sqrt(weight); proof > loneProof || witnesses > 1 && proof > sharedProof {
-		return value, proof
-	}
-	return 0, 0
 }

@@ -35,15 +35,12 @@ func TestOnlyTheHandsetsOwnMovesAreFollowed(t *testing.T) {
 		"nothing in slow fading":              {3, slow, step(0)},
 	} {
 		var follower track
-		readers := make([]*site, test.sites)
-		for i := range readers {
-			readers[i] = new(site)
-		}
+		readers := make([][]sighting, test.sites)
 		for first := 0; first < 4*fabric.RoundFrames; first += fabric.RoundFrames {
 			for frame := float64(first); frame < float64(first+fabric.RoundFrames); frame++ {
-				for i, s := range readers {
+				for i := range readers {
 					if delay, sinr := test.channel(i, frame); sinr >= minSightingSINR {
-						s.sightings = append(s.sightings, sighting{frame, 20_000 + delay + test.sent(frame), sinr})
+						readers[i] = append(readers[i], sighting{frame, 20_000 + delay + test.sent(frame), sinr})
 					}
 				}
 			}

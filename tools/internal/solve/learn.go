@@ -28,6 +28,7 @@ var unevenness = [...]float64{0.4, 0.8, 1.3, 2, 3}
 type habits struct {
 	sigmaNS float64 // of rows that state none; zero if all do
 	regimes []mlat.Regime
+	stated  []mlat.Regime        // of rows that state one
 	layers  [len(layers)]float64 // how common each is
 }
 

@@ -4,6 +4,7 @@ package solve
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -28,8 +29,22 @@ const (
 	rareShare = 0.02
 )
 
-// Errors that are stated are mostly right.
-var statedRegimes = []mlat.Regime{{Weight: 0.94, Scale: 1}, {Weight: 0.05, Scale: 2.5}, {Weight: 0.01, Scale: 6}}
+// Errors that are stated are mostly right. The last regimes are those of times that are far
+// worse at every receiver, among which a few agree by chance. All are assumed.
+var statedRegimes = []mlat.Regime{
+	{Weight: 0.93, Scale: 1}, {Weight: 0.05, Scale: 2.5}, {Weight: 0.01, Scale: 6},
+	{Weight: 0.005, Scale: 15}, {Weight: 0.005, Scale: 35},
+}
+
+const (
+	firstFalseRegime = 3
+
+	// If this many events, and a quarter of all, refute their stated errors, those are this much less likely.
+	minRefuted, refutedWeight = 5, 1e-6
+)
+
+var errUnderstated = errors.New("the times scatter over ten times as much as sigma_ns states: " +
+	"check that it is right, and that they are not rounded")
 
 // layers are where an emitter of unknown height may be, in metres over the lowest
 // receiver: from the ground up to airliners. Receivers near one plane cannot tell
@@ -54,6 +69,7 @@ func File(ctx context.Context, path string, confidence float64) (results []Resul
 	}
 	s := &solver{problem: mlat.Problem{Rings: make([]mlat.Ring, 1), Confidence: confidence}}
 	habits := s.learn(ctx, events)
+	habits.stated = s.learnStated(ctx, events, habits)
 	for _, e := range events {
 		if err := ctx.Err(); err != nil {
 			return nil, 0, err
@@ -123,6 +139,38 @@ func (s *solver) try(layer int, sigmaNS float64, regimes []mlat.Regime) (mlat.Fi
 	return s.Solve(p)
 }
 
+// understated is the chance that the last fix rests on errors far beyond the stated ones.
+func (s *solver) understated() (chance float64) {
+	for _, c := range s.Chances()[firstFalseRegime:] {
+		chance += c
+	}
+	return chance
+}
+
+// learnStated weighs the regimes of stated errors by a sample of the file. Where most events
+// refute their stated errors, those that seem to bear them out do so by chance.
+func (s *solver) learnStated(ctx context.Context, events []*event, h *habits) []mlat.Regime {
+	h.stated = statedRegimes
+	stated := slices.DeleteFunc(slices.Clone(events), func(e *event) bool { return e.err != nil || e.statedNS == 0 })
+	var refuted, tried float64
+	for i, count := 0, min(lessons, len(stated)); i < count && ctx.Err() == nil; i++ {
+		r := s.locate(stated[i*len(stated)/count], h)
+		if s.spare {
+			tried++
+		}
+		if errors.Is(r.Err, errUnderstated) || errors.Is(r.Err, mlat.ErrInconsistent) {
+			refuted++
+		}
+	}
+	regimes := slices.Clone(statedRegimes)
+	if refuted >= minRefuted && refuted > tried/4 {
+		for i := range regimes[:firstFalseRegime] {
+			regimes[i].Weight *= refutedWeight
+		}
+	}
+	return regimes
+}
+
 // locate solves an event in the layer that explains it best.
 func (s *solver) locate(e *event, h *habits) Result {
 	if e.err != nil {
@@ -131,7 +179,7 @@ func (s *solver) locate(e *event, h *habits) Result {
 	s.take(e)
 	sigmaNS, regimes := h.sigmaNS, h.regimes
 	if e.statedNS > 0 {
-		sigmaNS, regimes = e.statedNS, statedRegimes
+		sigmaNS, regimes = e.statedNS, h.stated
 	}
 	var results [len(layers)]Result
 	var scores [len(layers)]float64
@@ -145,6 +193,9 @@ func (s *solver) locate(e *event, h *habits) Result {
 			continue
 		}
 		fix, err := s.try(i, sigmaNS, regimes)
+		if err == nil && e.statedNS > 0 && s.understated() > 0.5 {
+			err = errUnderstated
+		}
 		results[i] = Result{Event: e.name, Point: fix.Point, Ellipse: fix.Ellipse, Err: err}
 		for k, verdict := range fix.Sites {
 			if verdict.Dropped {

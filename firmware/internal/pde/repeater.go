@@ -1,0 +1,227 @@
+package pde
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/utdoa/utdoa/dsp/geo"
+	"github.com/utdoa/utdoa/dsp/mlat"
+	"github.com/utdoa/utdoa/dsp/unit"
+	"github.com/utdoa/utdoa/firmware/internal/config"
+	"github.com/utdoa/utdoa/rpp"
+)
+
+// A repeater delays a caller, which adds to the timing advance, and beams it at the donor
+// cell. Other sites get what leaks from the repeater, from the handset, or from both.
+
+// All of these are assumed.
+const (
+	// The cell's site hears a caller this much louder than the others' levels predict
+	// only through a repeater, or by a clear path where theirs are all blocked.
+	beamedDB = 20.0
+
+	// The delays that an unlisted repeater may have, and how far its callers are from it.
+	usualDelayNS, longestDelayNS = 5000.0, 10_000.0
+	usualReach                   = 400.0 // m
+)
+
+// behindListedRepeater reports whether one of the cell's repeaters explains the call as well
+// as the direct fix, if there is one, and sets the area that holds its callers.
+func (s *solution) behindListedRepeater(fix *mlat.Fix, fixed bool) bool {
+	fixed = fixed && s.rightCaller(fix) == nil && s.repeaterSigns(fix, true) == ""
+	var areas []circle
+	for _, r := range s.repeaters[s.cell] {
+		if !s.advanceFits(r) || !s.timesFit(r) {
+			continue
+		}
+		// If every site hears only the repeater, the fix is of its antenna.
+		atRepeater := fixed && math.Hypot(fix.Point.Offset(r.Antenna)) < 30+3*fix.Ellipse.SemiMajor
+		if fixed && !atRepeater && checked(fix) {
+			continue
+		}
+		if !fixed && fix.Sites == nil && s.leastDonorExcess() < beamedDB {
+			continue // too few sites hear it, as they might a caller anywhere at that range
+		}
+		areas = append(areas, circle{r.Antenna, r.ReachM})
+	}
+	if len(areas) == 0 {
+		return false
+	}
+	if fixed {
+		areas = append(areas, circle{fix.Point, fix.Ellipse.SemiMajor})
+	}
+	area := areas[0]
+	for _, other := range areas[1:] {
+		area = area.join(other)
+	}
+	area.centre.Height = s.problem.Height
+	s.Point, s.Ellipse = area.centre, geo.Ellipse{SemiMajor: area.radius, SemiMinor: area.radius}
+	return true
+}
+
+// repeaterArea completes the result of a caller behind a listed repeater.
+func (s *solution) repeaterArea() error {
+	if s.Ellipse.SemiMajor > maxSemiMajor {
+		return failed(rpp.DiagnosticInsufficientData, "the caller is behind a repeater, anywhere along %.1f km", s.Ellipse.SemiMajor/500)
+	}
+	s.Repeater = true
+	for i := range s.Sites {
+		s.Sites[i].Note = "the caller is behind a repeater, so its time gives no hyperbola"
+	}
+	return nil
+}
+
+// checked reports whether a fix is sharp, and has two sites to spare that agree with it.
+func checked(fix *mlat.Fix) bool {
+	agreeing := 0
+	for _, verdict := range fix.Sites {
+		if !verdict.Dropped {
+			agreeing++
+		}
+	}
+	return agreeing >= 5 && fix.Ellipse.SemiMajor < 1.5*vagueSemiMajor
+}
+
+// advanceFits reports whether a repeater's callers can have the request's timing advance.
+func (s *solution) advanceFits(r *config.Repeater) bool {
+	nearest := r.Antenna.Distance(s.cell.Antenna) + r.DelayNS*unit.LightSpeed
+	return s.ring.Inner <= nearest+r.ReachM && nearest <= s.ring.Outer+advanceEdge
+}
+
+// timesFit reports whether the bursts reach the cell on time through a repeater, and each
+// other site through it or straight from a handset within its reach.
+func (s *solution) timesFit(r *config.Repeater) bool {
+	const multipathNS = 2000.0
+	leftNS := func(site *Site) float64 { return site.PeakNS - site.Antenna.Distance(r.Antenna)/unit.LightSpeed }
+	sentNS, room := -s.cell.Antenna.Distance(r.Antenna)/unit.LightSpeed, timingSlackNS
+	if home := s.cellSite(); home != nil {
+		if math.Abs(home.PeakNS) > timingSlackNS {
+			return false
+		}
+		sentNS, room = leftNS(home), 0
+	}
+	var heard, misfits int
+	for i := range s.Sites {
+		if !s.proved[i] {
+			continue
+		}
+		heard++
+		late := leftNS(&s.Sites[i]) - sentNS
+		if late > room+multipathNS || late < -room-multipathNS-r.DelayNS-2*r.ReachM/unit.LightSpeed {
+			misfits++
+		}
+	}
+	return heard > 0 && misfits <= heard/5
+}
+
+// repeaterSigns says what speaks of a repeater, or is empty. A loud donor alone is no sign
+// against sites that check one another, since a clear path is as loud.
+func (s *solution) repeaterSigns(fix *mlat.Fix, fixed bool) string {
+	home := s.cellSite()
+	if s.ring.Inner == 0 || home != nil && math.Abs(home.PeakNS) > timingSlackNS {
+		return ""
+	}
+	excess := s.leastDonorExcess()
+	if fixed {
+		excess = s.donorExcess(fix.Point)
+	}
+	beamed := excess > beamedDB
+	loud := fmt.Sprintf("the cell's site hears the caller %.0f dB louder than the others' levels predict", excess)
+	if !fixed {
+		if beamed {
+			return loud + ", and the sites' times fit no one place"
+		}
+		return ""
+	}
+	nearer := s.advanceRange() - fix.Point.Distance(s.cell.Antenna)
+	switch short := s.advanceExcess(fix); {
+	case nearer > longestDelayNS*unit.LightSpeed:
+		return ""
+	case short > advanceEdge || short > 0 && beamed:
+		return fmt.Sprintf("the caller is %.1f km nearer the cell than the timing advance gives", nearer/1000)
+	case beamed && s.lateAtCell(fix):
+		return loud + ", and later than their times do"
+	case beamed && !checked(fix):
+		return loud + ", and their times are too vague to check"
+	}
+	return ""
+}
+
+func (s *solution) lateAtCell(fix *mlat.Fix) bool {
+	i := slices.IndexFunc(s.Sites, func(site Site) bool { return site.ID == s.cellSite().ID })
+	return fix.Sites[i].Dropped && fix.Sites[i].ResidualNS > 0
+}
+
+// behindUnlistedRepeater widens the fix to what is known if a repeater lies somewhere between.
+func (s *solution) behindUnlistedRepeater(fix *mlat.Fix, fixed bool, signs string) error {
+	// Another cell's caller with a clear path to the cell is as loud there, but late.
+	if home := s.cellSite(); home != nil && home.PeakNS > usualLatenessNS {
+		return failed(rpp.DiagnosticInconsistentData, "the bursts that were heard reach the cell %+.1f us late, and far louder than "+
+			"any other site: they are likely %w's", home.PeakNS/1000, errForeign)
+	}
+	if !fixed || !checked(fix) {
+		var err error
+		if *fix, err = s.solveThroughRepeater(); err != nil {
+			return failed(rpp.DiagnosticInconsistentData, "a repeater that is not in the settings is likely: %s", signs)
+		}
+	}
+	// The signal left on time for its way through the repeater, so straight on it would be early.
+	lateNS := s.lateness(fix)
+	if lateNS > timingSlackNS || lateNS < -timingSlackNS-longestDelayNS {
+		return failed(rpp.DiagnosticInconsistentData, "only %w was heard: its bursts reach the cell %+.1f us off their time", errForeign, lateNS/1000)
+	}
+	fix.Ellipse.SemiMajor = math.Hypot(fix.Ellipse.SemiMajor, usualReach)
+	fix.Ellipse.SemiMinor = math.Hypot(fix.Ellipse.SemiMinor, usualReach)
+	if fix.Ellipse.SemiMajor > maxSemiMajor {
+		return failed(rpp.DiagnosticInsufficientData, "a repeater that is not in the settings is likely, and leaves the caller anywhere along %.1f km: %s",
+			fix.Ellipse.SemiMajor/500, signs)
+	}
+	s.accept(fix)
+	for i := range s.Sites {
+		if s.Sites[i].Note != "" {
+			s.Sites[i].Note = fmt.Sprintf("its time is %+.0f ns from what the other sites agree on, as a repeater's would be", s.Sites[i].ResidualNS)
+		}
+	}
+	s.Warning = "the ellipse is widened, since a repeater is likely: " + signs + ". If the cell has one, add a [[repeater]] to the settings"
+	return nil
+}
+
+// solveThroughRepeater takes the cell's site to hear the repeater, and each other site anything
+// from the handset to the repeater.
+func (s *solution) solveThroughRepeater() (mlat.Fix, error) {
+	p, home := s.emptyProblem(), s.cellSite()
+	for i := range s.Sites {
+		site := &s.Sites[i]
+		delay := usualDelayNS / 2
+		if site == home {
+			delay = usualDelayNS
+		}
+		p.Arrivals = append(p.Arrivals, mlat.Arrival{Site: site.Antenna, Time: mlat.Gaussian(site.PeakNS-delay, usualDelayNS/2.5)})
+	}
+	ring := &p.Rings[0]
+	ring.Inner = max(ring.Inner-1.5*usualDelayNS*unit.LightSpeed, 0)
+	ring.Outer = max(ring.Outer-0.75*usualDelayNS*unit.LightSpeed, ring.Inner)
+	return s.engine.Solve(&p)
+}
+
+// circle is an area on the ground.
+type circle struct {
+	centre geo.Point
+	radius float64 // m
+}
+
+// join returns the least circle that holds two.
+func (a circle) join(b circle) circle {
+	east, north := a.centre.Offset(b.centre)
+	apart := math.Hypot(east, north)
+	switch {
+	case apart+b.radius <= a.radius:
+		return a
+	case apart+a.radius <= b.radius:
+		return b
+	}
+	radius := (apart + a.radius + b.radius) / 2
+	share := (radius - a.radius) / apart
+	return circle{a.centre.Move(share*east, share*north), radius}
+}

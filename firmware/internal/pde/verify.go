@@ -1,0 +1,94 @@
+package pde
+
+import (
+	"math"
+
+	"github.com/utdoa/utdoa/dsp/gsm"
+	"github.com/utdoa/utdoa/dsp/mlat"
+	"github.com/utdoa/utdoa/dsp/unit"
+	"github.com/utdoa/utdoa/rpp"
+)
+
+const (
+	// The cell's own caller reaches it within a symbol of its time (TS 45.010 5.3 and 6.4).
+	usualLatenessNS = gsm.SymbolNS
+
+	// Assumed: how the chance falls away beyond that.
+	latenessSigmaNS = 0.35 * gsm.SymbolNS
+
+	// An emitter is refused from this suspicion on. Fitted to simulated callers two cells away, in towns.
+	maxSuspicion = 4.5
+)
+
+// rightCaller refuses a transmitter that does not behave as the requested cell's caller must.
+func (s *solution) rightCaller(fix *mlat.Fix) error {
+	// A transmitter far outside the ring is dragged towards it and gets a large ellipse, which must not excuse it.
+	excuse := min(2*fix.Ellipse.SemiMajor, advanceEdge)
+	distance, lateNS := fix.Point.Distance(s.cell.Antenna), s.lateness(fix)
+	slack := 2*advanceEdge + excuse
+	s.suspicion = s.suspect(fix)
+	switch {
+	case distance > s.ring.Outer+slack:
+		return failed(rpp.DiagnosticInconsistentData,
+			"only %w was heard: its bursts come from beyond the range that the timing advance gives", errForeign)
+	case math.Abs(lateNS) > timingSlackNS+excuse/unit.LightSpeed:
+		cause := "they are %w's"
+		if distance < s.ring.Outer && s.advanceExcess(fix) < 0 && s.established() == 1 {
+			cause = "they come from the right range, so the cell's frame timing is wrong, unless they are %w's"
+		}
+		return failed(rpp.DiagnosticInconsistentData,
+			"the bursts that were heard reach the cell %+.1f us off their time: "+cause, lateNS/1000, errForeign)
+	case s.suspicion > maxSuspicion:
+		return failed(rpp.DiagnosticInconsistentData,
+			"the bursts that were heard are likely %w's, by their range, their timing and their levels together", errForeign)
+	case s.advanceExcess(fix) > slack:
+		return failed(rpp.DiagnosticInconsistentData, "the bursts that were heard come from %.1f km nearer the cell than the timing advance "+
+			"gives: it is wrong, or a repeater with a long delay is not in the settings", (s.advanceRange()-distance)/1000)
+	}
+	return nil
+}
+
+// suspect weighs the signs of another cell's caller that are each too weak to refuse a fix,
+// as a sum of squared z-scores. Only the range can be enough alone.
+func (s *solution) suspect(fix *mlat.Fix) float64 {
+	const (
+		handoverMargin = 300.0 // m by which another mast must be nearer, for the caller to be its
+		rangeSigma     = 150.0 // m, of the timing advance beyond its rounding
+		levelMargin    = 6.0   // dB, by which another site may well hear the caller better
+		levelSigma     = 5.0   // dB
+		vague          = 200.0 // m: an ellipse that can no longer confirm the range
+	)
+	distance, size := fix.Point.Distance(s.cell.Antenna), fix.Ellipse.SemiMajor
+	nearest := distance
+	for _, site := range s.sites {
+		nearest = min(nearest, fix.Point.Distance(site.Antenna))
+	}
+	if distance-nearest+size < handoverMargin {
+		return 0
+	}
+	beyond := func(excess, sigma float64) float64 { return math.Pow(max(excess, 0)/sigma, 2) }
+	return beyond(distance-s.exactRing().Outer, math.Hypot(rangeSigma, size/1.5)) +
+		min(beyond(s.lateness(fix)-usualLatenessNS/2, latenessSigmaNS), 4) +
+		min(beyond(s.cellShortfall()-levelMargin, levelSigma), 2) +
+		min(beyond(size, vague), 2.4)
+}
+
+// lateness is how many nanoseconds after their time a fix's bursts reach the cell.
+func (s *solution) lateness(fix *mlat.Fix) float64 {
+	return fix.SentNS + fix.Point.Distance(s.cell.Antenna)/unit.LightSpeed
+}
+
+// exactRing takes the timing advance at its word: multipath never makes it too small.
+func (c *call) exactRing() mlat.Ring {
+	exact := c.ring
+	exact.Outer, exact.Edge = exact.Outer-(advanceLong-0.5)*gsm.TimingAdvanceM, advanceEdge/3
+	return exact
+}
+
+// advanceRange is the caller's distance from the cell by its timing advance, if the request has one.
+func (c *call) advanceRange() float64 { return c.ring.Outer - advanceLong*gsm.TimingAdvanceM }
+
+// advanceExcess is how many metres a fix lies inside the least range that the timing advance allows.
+func (c *call) advanceExcess(fix *mlat.Fix) float64 {
+	return c.ring.Inner - fix.Point.Distance(c.cell.Antenna)
+}
