@@ -99,27 +99,56 @@ func (s *solution) callKind() callKind {
 	}
 }
 
+// nlosOdds scales the priors of the NLOS environments.
+func (s *solution) nlosOdds() float64 {
+	odds := 1 + 2*s.conditions.Mixed // some sites have a steady direct path, and some none
+	if !s.inTown() && !s.conditions.Open {
+		// Far from masts, a short delay spread means open ground, where paths are seldom blocked.
+		const openSpreadNS = 130
+		square := math.Pow(s.medianSpreadNS(), 2)
+		odds *= 0.1 + 0.9*square/(square+openSpreadNS*openSpreadNS)
+	}
+	return odds
+}
+
+func (s *solution) medianSpreadNS() float64 {
+	return median(s.Sites, func(site Site) float64 { return site.SpreadNS })
+}
+
 // setEnvironments gives the problem its error model.
 func (s *solution) setEnvironments() {
 	s.problem.Biases, s.problem.Environments = biases[:], nil
-	kind := s.callKind()
+	kind, nlosOdds := s.callKind(), s.nlosOdds()
 	for i := range environments {
 		e := &environments[i]
 		weight := e.priors[kind]
-		if e.nlos { // where some sites have a steady direct path and some none, NLOS is likelier
-			weight *= 1 + 2*s.conditions.Mixed
+		if e.nlos {
+			weight *= nlosOdds
 		}
 		s.problem.Environments = append(s.problem.Environments, mlat.Environment{Weight: weight, Shares: e.shares[:]})
 	}
 }
 
+// displacement is how far multipath may move the fix without a residual, in metres at 68%.
+func (s *solution) displacement() float64 {
+	const builtUpSpreadNS = 400
+	metres, spreadNS := displacements[s.callKind()], s.medianSpreadNS()
+	if !s.inTown() {
+		return metres * min(1, spreadNS/builtUpSpreadNS)
+	}
+	// Where the delay spread is alike at all sites, they all see the caller by the same reflectors.
+	const sharedReflectors, unlikeSigma = 60, 0.7 // m; of the spread's logarithm
+	var logs moments
+	for _, site := range s.Sites {
+		logs.add(math.Log(site.SpreadNS+30), 1)
+	}
+	alike := max(1-math.Sqrt(logs.variance())/unlikeSigma, 0)
+	return math.Hypot(metres, sharedReflectors*alike*min(1, spreadNS/builtUpSpreadNS))
+}
+
 // widen adds to a fix's ellipse what its residuals cannot show, given each environment's chance.
 func (s *solution) widen(fix *mlat.Fix, chances []float64) {
-	displacement := displacements[s.callKind()]
-	if !s.inTown() {
-		const builtUpSpreadNS = 400
-		displacement *= min(1, median(s.Sites, func(site Site) float64 { return site.SpreadNS })/builtUpSpreadNS)
-	}
+	displacement := s.displacement()
 	var factor, unstated, unstatedNS float64
 	for i, chance := range chances {
 		e := &environments[i]

@@ -97,19 +97,35 @@ func (t *track) addStepRatios(add func(frame int, ratio float64), seen []sightin
 	for i := len(seen) - 1; i > 0 && int(seen[i].frame) >= first; i-- {
 		before, now := seen[i-1], seen[i]
 		x, y := t.delay(before), t.delay(now)
-		without := w.logDensity(before, now, x, y)
-		at := min(later, mostLater) + w.logDensity(before, now, x, y-ns) - without
+		model := w.between(before, now, t.restlessness(seen, i))
+		without := model.logDensity(x-w.meanNS, y-w.meanNS)
+		at := min(later, mostLater) + model.logDensity(x-w.meanNS, y-ns-w.meanNS) - without
 		for frame := max(int(before.frame)+1, first); frame <= int(now.frame) && frame < end; frame++ {
 			add(frame, at)
 		}
-		later += w.logDensity(before, now, x-ns, y-ns) - without
+		later += model.logDensity(x-ns-w.meanNS, y-ns-w.meanNS) - without
 	}
 }
 
-// wander is how fading moves a site's peak: a first-order autoregression about its mean.
+// restlessness is the mean square of the changes of delay on either side of the change into
+// a burst. A fade swings the peak over several bursts, and a step moves it once.
+func (t *track) restlessness(seen []sighting, at int) float64 {
+	var squares moments
+	for _, i := range [...]int{at - 1, at + 1} {
+		if i > 0 && i < len(seen) {
+			squares.add(math.Pow(t.delay(seen[i])-t.delay(seen[i-1]), 2), 1)
+		}
+	}
+	return squares.sum / max(squares.count, 1)
+}
+
+// transition is how one burst's delay follows from the last: a first-order autoregression.
+type transition struct{ memory, variance float64 }
+
+// wander is how fading moves a site's peak about its mean.
 type wander struct {
 	meanNS, meanSINR float64
-	near, far        struct{ memory, variance float64 } // from one burst to the next
+	near, far        transition // between bursts that are near in time, and others
 }
 
 // learnWander uses the bursts from before the search where there are enough, since a step would inflate the scatter.
@@ -152,16 +168,23 @@ func (t *track) learnWander(seen []sighting, first int) (w wander) {
 // fade is the factor by which two bursts' peaks scatter more than those at the mean level.
 func (w *wander) fade(a, b sighting) float64 { return max(w.meanSINR*(1/a.sinr+1/b.sinr)/2, 0.5) }
 
-// logDensity is that of a delay y after a delay x, by Student's t with six degrees of freedom, less a constant.
-func (w *wander) logDensity(before, now sighting, x, y float64) float64 {
+// between returns the transition from one burst to the next.
+func (w *wander) between(before, now sighting, restlessness float64) transition {
 	const floorNS = 30
-	model := &w.far
+	model := w.far
 	if now.frame-before.frame <= closeFrames {
-		model = &w.near
+		model = w.near
 	}
-	miss := y - w.meanNS - model.memory*(x-w.meanNS)
-	variance := model.variance*w.fade(before, now) + burstNoiseNS*burstNoiseNS/min(before.sinr, now.sinr) + floorNS*floorNS
-	return -3.5 * math.Log1p(miss*miss/(6*variance))
+	noise := burstNoiseNS*burstNoiseNS/min(before.sinr, now.sinr) + floorNS*floorNS
+	model.variance = max(model.variance*w.fade(before, now)+noise, restlessness)
+	return model
+}
+
+// logDensity is that of an offset y from the mean after an offset x, less a constant. It is
+// Student's t with six degrees of freedom.
+func (m transition) logDensity(x, y float64) float64 {
+	miss := y - m.memory*x
+	return -3.5 * math.Log1p(miss*miss/(6*m.variance))
 }
 
 // delay is what is left of a sighting's delay after the moves that are known.
