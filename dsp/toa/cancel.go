@@ -148,10 +148,43 @@ func (c *canceller) refit(r *replica) bool {
 func (r *replica) set(bits *gsm.Burst, lag int, offset unit.Hertz, size int) {
 	burst := r.sent[taps-1:][:gmsk.BurstSamples]
 	gmsk.Modulate((*gmsk.Waveform)(burst), bits)
-	vec.Mix(burst, burst, 0, 0, 2*math.Pi*float64(offset/gmsk.SampleRate))
+	r.addRamps(bits)
+	vec.Mix(r.sent[:], r.sent[:], 0, 0, 2*math.Pi*float64(offset/gmsk.SampleRate))
 	r.first = max(0, min(gmsk.Margin+lag-lead, size-len(r.samples)))
 	clear(r.samples[:])
 }
+
+// addRamps continues the waveform with ones on either side, under a raised cosine of three symbols.
+// That is assumed, within the mask of TS 45.005 annex B. Left out, a ramp buries a weaker burst's tail.
+func (r *replica) addRamps(bits *gsm.Burst) {
+	const (
+		symbols     = len(rampGains) / 2
+		first, last = taps - 1, taps - 2 + gmsk.BurstSamples
+	)
+	var moved gsm.Burst
+	var wave gmsk.Waveform
+	for i := range symbols {
+		moved[i] = 1
+	}
+	copy(moved[symbols:], bits[:])
+	gmsk.Modulate(&wave, &moved)
+	turn := r.sent[first] * conj(wave[2*symbols])
+	for i, gain := range rampGains {
+		r.sent[first-1-i] = gain * turn * wave[2*symbols-1-i]
+	}
+	for i := copy(moved[:], bits[symbols:]); i < len(moved); i++ {
+		moved[i] = 1
+	}
+	gmsk.Modulate(&wave, &moved)
+	end := len(wave) - 2*symbols
+	turn = r.sent[last] * conj(wave[end-1])
+	for i, gain := range rampGains {
+		r.sent[last+1+i] = gain * turn * wave[end+i]
+	}
+}
+
+// rampGains are a ramp's amplitudes, sample by sample away from the burst.
+var rampGains = [...]complex64{0.98, 0.85, 0.63, 0.37, 0.15, 0.02}
 
 func power(x []complex64) float32 {
 	_, energy := vec.Moments(x)

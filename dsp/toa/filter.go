@@ -56,10 +56,17 @@ func findFilters(sites []site, looks float64) {
 	var flat response
 	shared := poolResponses(sites)
 	shared = flat.towards(&shared, sharedFilterZ)
+	// A site that cannot tell follows the rest, unless some site plainly has no such filter.
+	const plainly = 8 // in chi-squared
+	margin := float64(plainly)
+	for i := range sites {
+		if r := &sites[i].response; r.misfit(&flat)+plainly < r.misfit(&shared) {
+			margin = 0
+		}
+	}
 	for i := range sites {
 		s, base := &sites[i], &shared
-		// Eight is four in log-likelihood: a site that cannot tell follows the rest.
-		if s.response.misfit(&flat)+8 < s.response.misfit(&shared) {
+		if s.response.misfit(&flat)+margin < s.response.misfit(&shared) {
 			base = &flat
 		}
 		own := base.towards(&s.response, ownFilterZ)

@@ -41,6 +41,8 @@ type (
 	priors = [callKinds]float64   // in per cent, for each kind of call
 )
 
+const lineOfSight = 0
+
 // environments are the surroundings that a caller may be in. The solver takes the sites' errors
 // for independent, but paths that leave a caller in like directions meet like obstacles. No
 // residual shows that part, so each environment widens the ellipse.
@@ -52,7 +54,7 @@ var environments = [...]struct {
 	unstated bool // its errors are the network's own, and so the operator's to mend
 }{
 	// Line of sight, and multipath with a direct path at every site.
-	{shares: shares{1: 1}, priors: priors{78, 25, 0, 0, 0}, widening: 1.1},
+	lineOfSight: {shares: shares{1: 1}, priors: priors{78, 25, 0, 0, 0}, widening: 1.1},
 	{shares: shares{0.7, 0.3}, priors: priors{0, 0, 20, 3, 20}, widening: 1.2},
 	{shares: shares{0.1, 0.9}, priors: priors{0, 0, 10, 25, 25}, widening: 1.2},
 
@@ -71,11 +73,14 @@ var environments = [...]struct {
 	{shares: shares{11: 1}, priors: priors{0.2, 0.2, 0.2, 0.2, 0.2}, widening: 1.5, unstated: true},
 }
 
-// displacements are the metres by which walls near a caller in a town move it alike for all
-// sites: a reflection comes from the handset's mirror image.
-var displacements = [callKinds]float64{standing: 10, driving: 20}
+// Walls near a caller in a town move it alike for all sites, since a reflection comes from the
+// handset's mirror image. No number of fades averages that away, so it rules where there are many.
+const (
+	standingDisplacement, movingDisplacement = 10, 26 // m
+	fewLooks, manyLooks                      = 12, 24
+)
 
-// nlosDisplacement is added to those where the residuals show NLOS.
+// nlosDisplacement is added to that where the residuals show NLOS.
 const nlosDisplacement = 12 // m
 
 func (s *solution) inTown() bool {
@@ -92,7 +97,7 @@ func (s *solution) callKind() callKind {
 		return openCountry
 	case looks < 3:
 		return standing
-	case looks < 25 && looks < 0.4*float64(s.Bursts): // a silent talker's few bursts can show no more
+	case looks < manyLooks && looks < 0.4*float64(s.Bursts): // a silent talker's few bursts can show no more
 		return walking
 	default:
 		return driving
@@ -132,7 +137,15 @@ func (s *solution) setEnvironments() {
 // displacement is how far multipath may move the fix without a residual, in metres at 68%.
 func (s *solution) displacement() float64 {
 	const builtUpSpreadNS = 400
-	metres, spreadNS := displacements[s.callKind()], s.medianSpreadNS()
+	metres, spreadNS := 0.0, s.medianSpreadNS()
+	switch s.callKind() {
+	case standing:
+		metres = standingDisplacement
+	case walking:
+		metres = movingDisplacement * max(s.conditions.Looks-fewLooks, 0) / (manyLooks - fewLooks)
+	case driving:
+		metres = movingDisplacement
+	}
 	if !s.inTown() {
 		return metres * min(1, spreadNS/builtUpSpreadNS)
 	}
@@ -166,8 +179,8 @@ func (s *solution) widen(fix *mlat.Fix, chances []float64) {
 	displacement *= math.Sqrt(math.Log1p(-s.problem.Confidence) / math.Log1p(-0.68))
 	fix.Ellipse.SemiMajor = math.Hypot(factor*fix.Ellipse.SemiMajor, displacement)
 	fix.Ellipse.SemiMinor = math.Hypot(factor*fix.Ellipse.SemiMinor, displacement)
-	if s.scatter = ""; unstated > 0.9 && s.conditions.Open && !s.inTown() {
+	if s.scatter = ""; unstated > 0.3 && chances[lineOfSight] < 0.01 && s.conditions.Open && !s.inTown() {
 		s.scatter = fmt.Sprintf("the ellipse is widened, since the sites' times scatter by some %.0f ns more than they state: "+
-			"check their clocks, positions and cable delays", math.Round(unstatedNS/unstated/10)*10)
+			"unless their paths are blocked, check their clocks, positions and cable delays", math.Round(unstatedNS/unstated/10)*10)
 	}
 }

@@ -44,6 +44,27 @@ func score(results []Result, truth []geo.Point) (errors []float64, held float64)
 	return errors, held
 }
 
+// Times from a microsecond counter are 290 ns rms out, yet a few receivers of many events agree by chance.
+func TestRoundedTimesThatStateMoreAreRefused(t *testing.T) {
+	text, _ := network{events: 40, radius: 2000, sigmaNS: 10, stated: true, heightGiven: true}.file()
+	rows := strings.Split(strings.TrimSpace(text), "\n")
+	for i, row := range rows[1:] {
+		cells := strings.Split(row, ",")
+		whole, _, _ := strings.Cut(cells[4], ".")
+		cells[4] = whole[:len(whole)-3] + "000"
+		rows[1+i] = strings.Join(cells, ",")
+	}
+	results, _, err := solveText(t, strings.Join(rows, "\n"))
+	if err != nil || len(results) != 40 {
+		t.Fatal(len(results), err)
+	}
+	for _, r := range results {
+		if r.Err == nil || !strings.Contains(r.Err.Error(), "sigma_ns") && !strings.Contains(r.Err.Error(), "no one place") {
+			t.Errorf("event %s: %+v, %v", r.Event, r.Ellipse, r.Err)
+		}
+	}
+}
+
 // network makes a file of events among seven masts.
 type network struct {
 	events              int

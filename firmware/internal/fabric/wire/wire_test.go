@@ -116,6 +116,18 @@ func TestMessagesComeBack(t *testing.T) {
 	}
 }
 
+func TestPowersFollowWhatOlderNodesRead(t *testing.T) {
+	_, heard := someBursts()
+	old := encode(t, &Reply{Verb: Demodulate, Reference: fabric.Reference{Bursts: heard}})
+	for i := range heard {
+		heard[i].Power = 0.01
+	}
+	sent := &Reply{Verb: Demodulate, Reference: fabric.Reference{Bursts: heard, Under: heard[3:5]}}
+	if got := carry(t, sent); !reflect.DeepEqual(got, sent) || !bytes.HasPrefix(encode(t, sent), old) {
+		t.Errorf("sent %+v\n got %+v", sent, got)
+	}
+}
+
 // Nodes are updated one by one, so these bytes may change only with Version.
 func TestFormatStands(t *testing.T) {
 	for i, want := range map[int]string{
