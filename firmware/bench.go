@@ -50,6 +50,7 @@ type Bench struct {
 // NewBench returns a bench for settings that name recordings.
 func NewBench(settings *Settings, log *slog.Logger) *Bench {
 	b := &Bench{node: Node{log: log}}
+	b.node.warnings.muted.Store(true) // until Serve, results go to a caller who can show them
 	b.node.use(settings.network)
 	return b
 }
@@ -82,6 +83,7 @@ func (b *Bench) Serve(ctx context.Context, listener net.Listener) error {
 	port, err := servePort(ctx, listener, b.node.engine.Load().network.RPP, pacedBench{b}, b.node.log)
 	if err == nil {
 		b.node.port = port
+		b.node.warnings.muted.Store(false)
 		b.show()
 	}
 	b.mu.Unlock()

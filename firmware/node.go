@@ -25,6 +25,8 @@ type Node struct {
 	log     *slog.Logger
 	port    *port
 	engine  atomic.Pointer[engine]
+
+	warnings warningLimit
 }
 
 // engine is one edition of the settings. A location ends on the one that it began on.
@@ -49,7 +51,8 @@ func StartNode(
 }
 
 func (n *Node) use(network *config.Network) {
-	n.engine.Store(&engine{pde.New(network, n.log), network})
+	log := slog.New(callLog{Handler: n.log.Handler(), limit: &n.warnings})
+	n.engine.Store(&engine{pde.New(network, log), network})
 	n.console.SetNetwork(network)
 }
 
