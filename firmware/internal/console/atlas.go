@@ -10,7 +10,7 @@ import (
 // gridSide bounds what the map is sent: a network may have 100,000 cells.
 const gridSide = 32
 
-// atlas is where a network's sites and cells are.
+// atlas is where a network's sites, cells and repeaters are.
 type atlas struct {
 	network *config.Network
 	Bounds  box `json:"bounds"`
@@ -45,15 +45,19 @@ func newAtlas(network *config.Network) *atlas {
 	for i := range network.Cells {
 		include(network.Cells[i].Antenna)
 	}
+	for i := range network.Repeaters {
+		include(network.Repeaters[i].Antenna)
+	}
 	return a
 }
 
 type places struct {
-	Sites []place `json:"sites"`
-	Cells []place `json:"cells"`
+	Sites     []place `json:"sites"`
+	Cells     []place `json:"cells"`
+	Repeaters []place `json:"repeaters"`
 }
 
-// place is a site or a cell, which also stands for others that are too close to draw apart.
+// place is a site, cell or repeater, which also stands for others that are too close to draw apart.
 type place struct {
 	Name   string `json:"name"`
 	Lat    figure `json:"lat"`
@@ -63,13 +67,16 @@ type place struct {
 
 func (a *atlas) within(view box) places {
 	if a == nil {
-		return places{[]place{}, []place{}}
+		return places{[]place{}, []place{}, []place{}}
 	}
 	sites, cells := a.network.LMUs, a.network.Cells
+	repeaters := a.network.Repeaters
 	return places{
 		Sites: thin(view, len(sites), func(i int) geo.Point { return sites[i].Antenna }, func(i int) string { return sites[i].ID }),
 		Cells: thin(view, len(cells), func(i int) geo.Point { return cells[i].Antenna },
 			func(i int) string { return fmt.Sprintf("LAC %d CI %d", cells[i].LAC, cells[i].CI) }),
+		Repeaters: thin(view, len(repeaters), func(i int) geo.Point { return repeaters[i].Antenna },
+			func(i int) string { return fmt.Sprintf("Repeater of LAC %d CI %d", repeaters[i].LAC, repeaters[i].CI) }),
 	}
 }
 

@@ -18,6 +18,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/utdoa/utdoa/dsp/geo"
+	"github.com/utdoa/utdoa/firmware/internal/config"
 	"github.com/utdoa/utdoa/firmware/internal/fabric"
 	"github.com/utdoa/utdoa/hal"
 )
@@ -115,6 +116,24 @@ func TestBrowserAilingPDEOnTheDateLine(t *testing.T) {
 	v.Close()
 	p.reads("#banner", "does not answer")
 	p.reads("#vitals", "No contact")
+}
+
+func TestBrowserRepeaterAndWarning(t *testing.T) {
+	v, network := visit(t, Options{}), sampleNetwork(greenwich)
+	network.Repeaters = []config.Repeater{{LAC: 100, CI: 7, Antenna: greenwich}}
+	v.SetNetwork(network)
+	v.hold(soundStatus())
+	v.Record(warnedCall(greenwich))
+	p := openTab(t, v.URL())
+	p.reads(".caveat.warn", markup)
+	p.await(`all("#list .row.warn").length === 1 && !document.getElementById("injected")`)
+	p.look("warning")
+
+	v.Record(repeaterCall(greenwich))
+	p.reads(".caveat", "behind a listed repeater")
+	p.await(`all("#map .pin.repeater").length === 1 && all("#map path.ellipse").length === 1`)
+	p.await(`all("path.hyperbola, .part.rejected, .gauge").length === 0`)
+	p.look("repeater")
 }
 
 func TestBrowserLMU(t *testing.T) {

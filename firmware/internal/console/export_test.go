@@ -19,7 +19,11 @@ type exported struct {
 		Type        string
 		Coordinates json.RawMessage
 	}
-	Properties struct{ Kind, ID, Against string }
+	Properties struct {
+		Kind, ID, Against, Warning string
+		Repeater                   bool
+		ResidualNS                 *float64 `json:"residual_ns"`
+	}
 }
 
 func export(t *testing.T, call Call) map[string][]exported {

@@ -125,3 +125,29 @@ func (v *visitor) decode(path string, dst any) {
 	v.t.Helper()
 	must(v.t, json.Unmarshal([]byte(v.expect(http.StatusOK, path)), dst))
 }
+
+// repeaterCall is a caller behind a listed repeater.
+func repeaterCall(at geo.Point) Call {
+	call := sampleCall(at)
+	call.Result.Repeater, call.Result.Ellipse = true, geo.Ellipse{SemiMajor: 300, SemiMinor: 300}
+	for i := range call.Result.Sites {
+		call.Result.Sites[i].Used = false
+	}
+	return call
+}
+
+// warnedCall is a fix by TDOA whose ellipse was widened.
+func warnedCall(at geo.Point) Call {
+	call := sampleCall(at)
+	call.Result.Warning = "the ellipse is widened: " + markup
+	return call
+}
+
+// underMastCall is the area of timing advance 0, which rests on the cell's site alone.
+func underMastCall(at geo.Point) Call {
+	call := warnedCall(at)
+	for i := range call.Result.Sites {
+		call.Result.Sites[i].Used = i == 0
+	}
+	return call
+}

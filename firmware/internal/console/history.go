@@ -52,6 +52,7 @@ type callSummary struct {
 	TookMS  int64     `json:"took_ms"`
 	Used    int       `json:"used"` // sites
 	Fix     *fixView  `json:"fix,omitempty"`
+	Area    bool      `json:"area,omitempty"` // see isArea
 	Error   string    `json:"error,omitempty"`
 	ErrorM  *figure   `json:"error_m,omitempty"` // from the truth
 }
@@ -63,6 +64,8 @@ type fixView struct {
 	SemiMinorM     figure `json:"semi_minor_m"`
 	OrientationDeg figure `json:"orientation_deg"`
 	ConfidencePct  int    `json:"confidence_pct"`
+	Repeater       bool   `json:"repeater,omitempty"` // the fix is the area of a listed repeater
+	Warning        string `json:"warning,omitempty"`  // why the ellipse was widened
 }
 
 func newRecord(id int64, call Call, now time.Time) *record {
@@ -80,18 +83,27 @@ func newRecord(id int64, call Call, now time.Time) *record {
 	roundedUp := func(metres float64) figure { return figure(math.Ceil(100*metres) / 100) }
 	r.Fix = &fixView{
 		degrees(result.Point.Lat), degrees(result.Point.Lon), roundedUp(result.Ellipse.SemiMajor), roundedUp(result.Ellipse.SemiMinor),
-		rounded(result.Ellipse.Orientation, 1), result.ConfidencePct,
+		rounded(result.Ellipse.Orientation, 1), result.ConfidencePct, result.Repeater, result.Warning,
 	}
-	for _, site := range result.Sites {
-		if site.Used {
-			r.Used++
-		}
-	}
+	r.Used, r.Area = sitesUsed(result), isArea(result)
 	if call.Truth != nil {
 		r.ErrorM = new(rounded(math.Hypot(result.Point.Offset(*call.Truth)), 2))
 	}
 	return r
 }
+
+func sitesUsed(result *pde.Result) (used int) {
+	for _, site := range result.Sites {
+		if site.Used {
+			used++
+		}
+	}
+	return used
+}
+
+// isArea reports whether a fix rests on no TDOA, and so has no hyperbolas or residuals:
+// it is a listed repeater's area, or that of timing advance 0.
+func isArea(result *pde.Result) bool { return result.Repeater || sitesUsed(result) < 2 }
 
 // callDetail is all that the page shows of one call.
 type callDetail struct {
@@ -125,7 +137,7 @@ func (r *record) part(site *pde.Site) sitePart {
 	part := sitePart{ID: site.ID, Used: site.Used && r.Fix != nil, Reference: site.Reference, Note: site.Note}
 	if site.Detected {
 		part.EsN0DB, part.SigmaNS, part.SpreadNS = new(rounded(site.EsN0DB, 1)), new(rounded(site.SigmaNS, 1)), new(rounded(site.SpreadNS, 0))
-		if r.Fix != nil {
+		if r.Fix != nil && !r.Area {
 			part.ResidualNS = new(rounded(site.ResidualNS, 1))
 		}
 	}

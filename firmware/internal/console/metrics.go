@@ -19,6 +19,7 @@ const namespace = "utdoa"
 // callMetrics are counted as calls end. All others are read from the status at each scrape.
 type callMetrics struct {
 	seconds, semiMajor prometheus.Histogram
+	repeater, warned   prometheus.Counter
 	parts              *prometheus.CounterVec
 }
 
@@ -32,6 +33,12 @@ func newCallMetrics() *callMetrics {
 			Namespace: namespace, Name: "fix_semi_major_meters", Help: "Semi-major axis of each fix's ellipse.",
 			Buckets: []float64{5, 10, 25, 50, 100, 150, 300, 1000},
 		}),
+		repeater: prometheus.NewCounter(prometheus.CounterOpts{
+			Namespace: namespace, Name: "repeater_fixes_total", Help: "Fixes that are the area of a listed repeater.",
+		}),
+		warned: prometheus.NewCounter(prometheus.CounterOpts{
+			Namespace: namespace, Name: "warned_fixes_total", Help: "Fixes with a warning that says why the ellipse was widened.",
+		}),
 		parts: prometheus.NewCounterVec(prometheus.CounterOpts{
 			Namespace: namespace, Name: "lmu_fixes_total", Help: "Fixes that a site was considered for, by its part in them.",
 		}, []string{"lmu", "part"}),
@@ -44,6 +51,11 @@ func (m *callMetrics) observe(call Call) {
 		return
 	}
 	m.semiMajor.Observe(call.Result.Ellipse.SemiMajor)
+	m.repeater.Add(oneIf(call.Result.Repeater))
+	m.warned.Add(oneIf(call.Result.Warning != ""))
+	if isArea(call.Result) {
+		return // no site's time was judged, so none may count as rejected and raise an alert
+	}
 	for _, site := range call.Result.Sites {
 		// A site that is never used must still have that series, for rules to compare with.
 		for part, played := range map[string]bool{"used": site.Used, "rejected": site.Detected && !site.Used, "unheard": !site.Detected} {
@@ -56,8 +68,8 @@ func label(text string) string { return strings.ToValidUTF8(text, "\uFFFD") }
 
 func (c *Console) metricsHandler() http.Handler {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(c.metrics.seconds, c.metrics.semiMajor, c.metrics.parts, statusCollector{c},
-		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{Namespace: namespace}))
+	registry.MustRegister(c.metrics.seconds, c.metrics.semiMajor, c.metrics.repeater, c.metrics.warned, c.metrics.parts,
+		statusCollector{c}, collectors.NewProcessCollector(collectors.ProcessCollectorOpts{Namespace: namespace}))
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4, ErrorHandling: promhttp.ContinueOnError})
 }
 

@@ -13,16 +13,18 @@ func (r *record) shapes() collection {
 	c := collection{Type: "FeatureCollection", Version: geoJSONVersion, Features: []feature{}}
 	result := r.result
 	at := func(p geo.Point) position { return position{degrees(near(p.Lon, result.Cell.Lon)), degrees(p.Lat)} }
-	if r.Fix != nil {
-		around := func(offsets []complex128) (line []position) {
-			for _, z := range offsets {
-				line = append(line, at(result.Point.Move(real(z), imag(z))))
-			}
-			return line
+	around := func(offsets []complex128) (line []position) {
+		for _, z := range offsets {
+			line = append(line, at(result.Point.Move(real(z), imag(z))))
 		}
+		return line
+	}
+	if r.Fix != nil {
 		c.add("Point", at(result.Point), properties{Kind: "fix", Method: "utdoa", fixView: r.Fix})
 		c.add("Polygon", [][]position{around(outline(result.Ellipse))}, properties{Kind: "ellipse", fixView: r.Fix})
-		// Without a fix there are none: they could cross where somebody is whom no request has named.
+	}
+	// Without a fix there are no hyperbolas: they could cross where somebody is whom no request has named.
+	if r.Fix != nil && !r.Area {
 		base, reach := baseSite(result)
 		for i := range result.Sites {
 			if site := &result.Sites[i]; base != nil && site != base && site.Detected {

@@ -164,8 +164,10 @@ func (d *demo) call(caller demoCaller) (demoReport, error) {
 	}
 	point := geo.Point{Lat: ellipse.Lat, Lon: ellipse.Lon}
 	outline := geo.Ellipse{SemiMajor: ellipse.SemiMajor, SemiMinor: ellipse.SemiMinor, Orientation: ellipse.Orientation}
+	fix := newFixReport(point, outline, int(ellipse.Confidence))
+	fix.Repeater, fix.Warning = result.Repeater, result.Warning // RPP carries neither
 	return demoReport{
-		fixReport: newFixReport(point, outline, int(ellipse.Confidence)), sitesReport: newSitesReport(result), Kind: d.kind, Seed: d.seed,
+		fixReport: fix, sitesReport: newSitesReport(result), Kind: d.kind, Seed: d.seed,
 		TruthLat: caller.truth.Lat, TruthLon: caller.truth.Lon, ErrorM: rounded(math.Hypot(point.Offset(*caller.truth)), 2),
 	}, nil
 }

@@ -16,6 +16,9 @@ type fixReport struct {
 	SemiMinorM     float64 `json:"semi_minor_m"`
 	OrientationDeg float64 `json:"orientation_deg"` // of the major axis, clockwise from north
 	ConfidencePct  int     `json:"confidence_pct"`
+
+	Repeater bool   `json:"repeater,omitempty"` // the fix is the area of a listed repeater
+	Warning  string `json:"warning,omitempty"`  // why the ellipse was widened
 }
 
 func newFixReport(point geo.Point, ellipse geo.Ellipse, confidencePct int) fixReport {
@@ -27,8 +30,15 @@ func newFixReport(point geo.Point, ellipse geo.Ellipse, confidencePct int) fixRe
 }
 
 func (f fixReport) String() string {
-	return fmt.Sprintf("Fix      %.6f, %.6f\nEllipse  %.1f m by %.1f m, major axis at %.0f°, %d%% confidence\n",
+	text := fmt.Sprintf("Fix      %.6f, %.6f\nEllipse  %.1f m by %.1f m, major axis at %.0f°, %d%% confidence\n",
 		f.Lat, f.Lon, f.SemiMajorM, f.SemiMinorM, f.OrientationDeg, f.ConfidencePct)
+	if f.Repeater {
+		text += "Area     the caller is behind a listed repeater, and may be anywhere in its area\n"
+	}
+	if f.Warning != "" {
+		text += "Warning  " + f.Warning + "\n"
+	}
+	return text
 }
 
 func rounded(x float64, decimals int) float64 {

@@ -60,7 +60,9 @@ func (c *locateCommand) Run(s *session) error {
 	if result.Err != nil {
 		return noResultError{fmt.Errorf("no fix for %s: %w", requestPath, result.Err)}
 	}
-	return s.print(locateReport{newFixReport(result.Point, result.Ellipse, result.ConfidencePct), newSitesReport(result)})
+	fix := newFixReport(result.Point, result.Ellipse, result.ConfidencePct)
+	fix.Repeater, fix.Warning = result.Repeater, result.Warning
+	return s.print(locateReport{fix, newSitesReport(result)})
 }
 
 // checkExports keeps a slip on the command line from overwriting a scene's files.
@@ -112,7 +114,8 @@ type lmuReport struct {
 	Used      bool   `json:"used"`
 	Reference bool   `json:"reference"`
 	*Reception
-	Note string `json:"note,omitempty"`
+	Residual *float64 `json:"residual_ns,omitempty"` // hides Reception's, since an area fix has none
+	Note     string   `json:"note,omitempty"`
 }
 
 // Reception is known of a site that detected the caller. It is exported for encoding/json.
@@ -125,25 +128,46 @@ type Reception struct {
 
 func newSitesReport(result *firmware.Result) sitesReport {
 	report := sitesReport{Bursts: result.Bursts}
+	area := isArea(result)
 	for _, site := range result.Sites {
 		lmu := lmuReport{ID: site.ID, Used: site.Used, Reference: site.Reference, Note: site.Note}
 		if site.Detected {
-			lmu.Reception = &Reception{rounded(site.EsN0DB, 1), rounded(site.SpreadNS, 0), rounded(site.SigmaNS, 1), rounded(site.ResidualNS, 1)}
+			lmu.Reception = &Reception{
+				EsN0DB: rounded(site.EsN0DB, 1), SpreadNS: rounded(site.SpreadNS, 0), SigmaNS: rounded(site.SigmaNS, 1),
+				ResidualNS: rounded(site.ResidualNS, 1),
+			}
+			if !area {
+				lmu.Residual = &lmu.ResidualNS
+			}
 		}
 		report.LMUs = append(report.LMUs, lmu)
 	}
 	return report
 }
 
+// isArea reports whether a fix rests on no TDOA: it is a listed repeater's area, or that of timing advance 0.
+func isArea(result *firmware.Result) bool {
+	used := 0
+	for _, site := range result.Sites {
+		if site.Used {
+			used++
+		}
+	}
+	return result.Repeater || used < 2
+}
+
 func (r sitesReport) String() string {
 	var text strings.Builder
 	fmt.Fprintf(&text, "Bursts   %d\n\n", r.Bursts)
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
-	_, _ = fmt.Fprintln(table, "Site\tEs/N0 dB\tEchoes ns\tSigma ns\tResidual ns\tPart")
+	_, _ = fmt.Fprintln(table, "Site\tEs/N0 dB\tSpread ns\tSigma ns\tResidual ns\tPart")
 	for _, lmu := range r.LMUs {
 		figures, part := "\t\t\t", "left out"
 		if lmu.Reception != nil {
-			figures = fmt.Sprintf("%8.1f\t%9.0f\t%8.0f\t%+11.0f", lmu.EsN0DB, lmu.SpreadNS, lmu.SigmaNS, lmu.ResidualNS)
+			figures = fmt.Sprintf("%8.1f\t%9.0f\t%8.0f\t", lmu.EsN0DB, lmu.SpreadNS, lmu.SigmaNS)
+			if lmu.Residual != nil {
+				figures += fmt.Sprintf("%+11.0f", *lmu.Residual)
+			}
 		}
 		if lmu.Used {
 			part = "used"

@@ -11,10 +11,25 @@ export function callList(calls, held, hold) {
   const shown = held ?? calls[0]?.id;
   return [
     el("header", el("h2", "Calls"), button("button.chip", "follow", held === undefined, () => hold(), "Follow latest")),
-    ...calls.map((call) => button(`button.row.${call.fix ? "good" : "bad"}`, String(call.id), call.id === shown, () => hold(call.id),
+    ...calls.map((call) => button(`button.row.${callTone(call)}`, String(call.id), call.id === shown, () => hold(call.id),
       el("b", timeOfDay(call.time)), el("span", call.fix ? `± ${metres(call.fix.semi_major_m)} m` : "no fix"),
-      el("small", call.cell), el("small", call.fix && `${call.used} sites`))),
+      el("small", call.cell), el("small", call.fix && basis(call)))),
   ];
+}
+
+/**
+ * @param {CallSummary} call
+ * @returns {Tone}
+ */
+function callTone({ fix }) {
+  if (!fix) return "bad";
+  return fix.warning ? "warn" : "good";
+}
+
+/** What a fix rests on, in a word or two. @param {CallSummary} call */
+function basis(call) {
+  if (call.fix?.repeater) return "repeater";
+  return call.area ? "area" : `${call.used} sites`;
 }
 
 /**
@@ -31,9 +46,11 @@ export function callPanel(call, highlight) {
     return row;
   });
   return [
-    el("header", call.fix ? pill("good", "Located") : pill("bad", "No fix"), el("time", dateAndTime(call.time))),
+    el("header", pill(callTone(call), call.fix ? "Located" : "No fix"), el("time", dateAndTime(call.time))),
     call.fix ? el("p.position", el("span", bearing(call.fix.lat, "NS", 6)), " ", el("span", bearing(call.fix.lon, "EW", 6)))
       : el("p.cause", sentence(call.error ?? "")),
+    call.fix?.repeater && el("p.caveat", "The caller is behind a listed repeater, and may be anywhere in its area."),
+    call.fix?.warning && el("p.caveat.warn", sentence(call.fix.warning)),
     el("p.request", [call.cell, call.channel, call.client].filter(Boolean).join(" · ")),
     readout(...callReadings(call)),
     rows.length > 0 && el("div.parts",
@@ -49,7 +66,7 @@ function callReadings(call) {
   const readings = fix ? [
     [`${fix.confidence_pct}% ellipse`, `${metres(fix.semi_major_m)} × ${metres(fix.semi_minor_m)}`, "m"],
     ["Major axis", `${fixed(fix.orientation_deg)}°`],
-    call.error_m === undefined ? ["Method", "U-TDOA"] : ["From the truth", metres(call.error_m), "m"],
+    call.error_m === undefined ? ["Method", call.area ? "Area" : "U-TDOA"] : ["From the truth", metres(call.error_m), "m"],
   ] : [];
   readings.push(
     fix ? ["Sites used", String(call.used), `of ${call.sites.length}`]

@@ -130,7 +130,7 @@ export class Stage {
   }
 
   /**
-   * Draws the settings' sites and cells, but for the sites that the call draws.
+   * Draws the settings' sites, cells and repeaters, but for the sites that the call draws.
    * @param {Places} places
    * @param {Map<string, Tone>} tones by site
    * @param {string} [chosen]
@@ -143,6 +143,10 @@ export class Stage {
     byId("map").classList.toggle("crowded", places.cells.length > maxLabels);
     const named = (/** @type {Place} */ place) => (place.others ? `${place.name} +${place.others}` : place.name);
     for (const cell of places.cells) pin([cell.lat, cell.lon], "cell", named(cell)).addTo(this.#places);
+    for (const repeater of places.repeaters) {
+      const label = places.repeaters.length <= maxLabels ? "repeater" : undefined;
+      pin([repeater.lat, repeater.lon], "repeater", named(repeater), label).addTo(this.#places);
+    }
     for (const site of places.sites.filter(({ name }) => !this.#call?.sites.some(({ id }) => id === name))) {
       const classes = `site.${tones.get(site.name) ?? "idle"}${site.name === chosen ? ".chosen" : ""}`;
       pin([site.lat, site.lon], classes, named(site), places.sites.length <= maxLabels || site.name === chosen ? named(site) : undefined)

@@ -24,7 +24,7 @@ interface State {
 interface Saved { version: number; commit: string; call: CallDetail }
 interface Box { south: number; west: number; north: number; east: number }
 interface Place { name: string; lat: number; lon: number; others: number }
-interface Places { sites: Place[]; cells: Place[] }
+interface Places { sites: Place[]; cells: Place[]; repeaters: Place[] }
 interface Alarm { critical: boolean; subject: string; detail: string; remedy: string }
 
 interface Fix {
@@ -34,6 +34,8 @@ interface Fix {
   semi_minor_m: number;
   orientation_deg: number;
   confidence_pct: number;
+  repeater?: boolean;
+  warning?: string;
 }
 
 interface CallSummary {
@@ -45,6 +47,7 @@ interface CallSummary {
   took_ms: number;
   used: number;
   fix?: Fix;
+  area?: boolean;
   error?: string;
   error_m?: Figure;
 }
