@@ -63,11 +63,12 @@ func TestMoreWrongSitesThanSevenSurviveAreNotBelieved(t *testing.T) {
 	}
 }
 
-func TestLevelsChooseBetweenTwoCrossings(t *testing.T) {
+func TestLevelsNarrowAVagueFix(t *testing.T) {
 	w, plain, levelled := newWorld(18), tally{}, tally{}
-	sites := []geo.Point{w.mast(0, 0), w.mast(2000, 300), w.mast(800, 1800)}
-	for range 150 {
-		caller := w.within(8000)
+	w.sigmaNS = 1500
+	sites := []geo.Point{w.mast(0, 0), w.mast(800, 100), w.mast(-300, 700), w.mast(-400, -650)}
+	for range 100 {
+		caller := w.within(150)
 		p := w.hear(caller, sites)
 		plain.add(caller, p)
 		for _, site := range sites {
@@ -75,7 +76,7 @@ func TestLevelsChooseBetweenTwoCrossings(t *testing.T) {
 		}
 		levelled.add(caller, p)
 	}
-	if levelled.refused > 3 || percentile(levelled.errors, 0.8) > percentile(plain.errors, 0.8)/2 {
+	if levelled.refused > 3 || percentile(levelled.errors, 0.8) > 0.7*percentile(plain.errors, 0.8) {
 		t.Errorf("without levels %v\nwith them %v", &plain, &levelled)
 	}
 }

@@ -32,6 +32,16 @@ type canceller struct {
 	equations      normalEquations
 	rest           []complex64 // the window, less both replicas
 	trial          []complex64
+
+	cleaned []Burst     // a Listener's bursts in hand, less any co-channel caller
+	windows []complex64 // theirs
+}
+
+func (w *Workspace) canceller() *canceller {
+	if w.lazy == nil {
+		w.lazy = new(canceller)
+	}
+	return w.lazy
 }
 
 // replica is a caller's burst as the site received it, rebuilt from its bits.
@@ -45,7 +55,7 @@ type replica struct {
 // training. If there is one, it fills first and second, which are as long as the window,
 // with each caller's samples less the other's.
 func (w *Workspace) Separate(first, second, window []complex64, heard *gmsk.Heard, training gsm.Training, passband unit.Hertz) bool {
-	c := &w.canceller
+	c := w.canceller()
 	if !c.begin(window, &heard.Bits, heard.Lag, heard.Offset) {
 		return false
 	}

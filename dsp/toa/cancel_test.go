@@ -84,7 +84,7 @@ func TestCancellingAllocatesNothing(t *testing.T) {
 	if n := testing.AllocsPerRun(3, func() {
 		b.Reset(testLags, 180*unit.KHz)
 		b.Hear(&b.space, bursts)
-	}); n != 0 || len(b.space.windows) == 0 {
-		t.Errorf("%v allocations, and %d samples cleaned", n, len(b.space.windows))
+	}); n != 0 || len(b.space.lazy.windows) == 0 {
+		t.Errorf("%v allocations, and %d samples cleaned", n, len(b.space.lazy.windows))
 	}
 }

@@ -63,9 +63,7 @@ type Workspace struct {
 	searchSpace
 	fitSpace
 	summarySpace
-	canceller canceller
-	cleaned   []Burst     // the bursts in hand, less any co-channel caller
-	windows   []complex64 // theirs
+	lazy *canceller // made on first use, which keeps a Workspace comparable
 }
 
 // Reset starts a call whose windows span so many lags, at most gmsk.MaxLags.
@@ -84,6 +82,7 @@ func (l *Listener) Hear(w *Workspace, bursts []Burst) {
 	if len(bursts) == 0 {
 		return
 	}
+	c := w.canceller()
 	before, centre, kept := l.search, l.centre, len(l.estimates)
 	l.correlateAll(w, bursts)
 	if len(l.estimates) == 0 {
@@ -97,8 +96,8 @@ func (l *Listener) Hear(w *Workspace, bursts []Burst) {
 	if kept > 0 {
 		l.centre = centre
 	}
-	l.correlateAll(w, w.cleaned)
-	l.estimateAll(w, w.cleaned, false)
+	l.correlateAll(w, c.cleaned)
+	l.estimateAll(w, c.cleaned, false)
 }
 
 // correlateAll adds bursts to the search, and starts afresh if its peak is now another.
@@ -111,11 +110,12 @@ func (l *Listener) correlateAll(w *Workspace, bursts []Burst) {
 	}
 }
 
-// estimateAll fits the bursts' channels. If asked, it also fills w.cleaned, and
+// estimateAll fits the bursts' channels. If asked, it also fills the canceller's bursts, and
 // reports whether it has taken a co-channel caller out of any.
 func (l *Listener) estimateAll(w *Workspace, bursts []Burst, clean bool) (cancelled bool) {
+	c := w.canceller()
 	if clean {
-		w.cleaned, w.windows = append(w.cleaned[:0], bursts...), w.windows[:0]
+		c.cleaned, c.windows = append(c.cleaned[:0], bursts...), c.windows[:0]
 	}
 	late := l.lateEchoes(l.centre)
 	for i := range bursts {
@@ -125,7 +125,7 @@ func (l *Listener) estimateAll(w *Workspace, bursts []Burst, clean bool) (cancel
 		}
 		next.carrier = bursts[i].Carrier
 		l.estimates = l.estimates[:len(l.estimates)+1]
-		if clean && next.coloured && l.cancel(w, &w.cleaned[i]) {
+		if clean && next.coloured && l.cancel(w, &c.cleaned[i]) {
 			cancelled = true
 		}
 	}
@@ -135,7 +135,7 @@ func (l *Listener) estimateAll(w *Workspace, bursts []Burst, clean bool) (cancel
 // cancel gives a burst a window without the co-channel caller, if that can be demodulated.
 // Its training is not known. The target's own comes first, since whitening does least against that.
 func (l *Listener) cancel(w *Workspace, b *Burst) bool {
-	c := &w.canceller
+	c := w.canceller()
 	if !c.begin(b.Window, b.Bits, l.centre, 0) {
 		return false
 	}
@@ -152,9 +152,9 @@ func (l *Listener) cancel(w *Workspace, b *Burst) bool {
 		}
 		l.otherTSC = l.trialTSC
 	}
-	used := len(w.windows)
-	w.windows = append(w.windows, b.Window...)
-	b.Window = w.windows[used:]
+	used := len(c.windows)
+	c.windows = append(c.windows, b.Window...)
+	b.Window = c.windows[used:]
 	c.isolate(b.Window, &c.known)
 	return true
 }

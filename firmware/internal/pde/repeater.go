@@ -21,6 +21,9 @@ const (
 	// only through a repeater, or by a clear path where theirs are all blocked.
 	beamedDB = 20.0
 
+	// Without multipath, and with no other sign, it must be this much louder again.
+	shadowingDB = 6.0
+
 	// The delays that an unlisted repeater may have, and how far its callers are from it.
 	usualDelayNS, longestDelayNS = 5000.0, 10_000.0
 	usualReach                   = 400.0 // m
@@ -72,13 +75,16 @@ func (s *solution) repeaterArea() error {
 	return nil
 }
 
-// checked reports whether a fix is sharp, and has two sites to spare that agree with it.
+// checked reports whether a fix is sharp, and has sites to spare that agree with it: two, or one if it is sharper still.
 func checked(fix *mlat.Fix) bool {
 	agreeing := 0
 	for _, verdict := range fix.Sites {
 		if !verdict.Dropped {
 			agreeing++
 		}
+	}
+	if agreeing == 4 && len(fix.Sites) == 4 {
+		return fix.Ellipse.SemiMajor < 0.75*vagueSemiMajor
 	}
 	return agreeing >= 5 && fix.Ellipse.SemiMajor < 1.5*vagueSemiMajor
 }
@@ -142,7 +148,7 @@ func (s *solution) repeaterSigns(fix *mlat.Fix, fixed bool) string {
 		return fmt.Sprintf("the caller is %.1f km nearer the cell than the timing advance gives", nearer/1000)
 	case beamed && s.lateAtCell(fix):
 		return loud + ", and later than their times do"
-	case beamed && !checked(fix):
+	case beamed && !checked(fix) && (!s.conditions.Open || excess > beamedDB+shadowingDB):
 		return loud + ", and their times are too vague to check"
 	}
 	return ""
