@@ -29,6 +29,9 @@ const (
 	filterError = 0.1 // share of a filter's effect that its estimate gets wrong
 )
 
+// GMSK's correlation peak lies at the phase delay of about this frequency.
+const peakFrequency = 75 * unit.KHz
+
 // response is a filter, by slices of the spectrum: the real part of its gain less one,
 // and the imaginary part. At negative frequencies it is the conjugate.
 type response [2][spectrumSlices]measured
@@ -112,8 +115,10 @@ func (s *site) measureResponse(usualTilt, looks float64) {
 			variance = math.Inf(1)
 		}
 		// Multipath bends the gain by the square of the phase that its spread turns, and the phase by the cube.
-		turn := 2 * math.Pi * float64(sliceFrequency(slice)) * 1e-9 * math.Sqrt(s.echoes.tilt+usualTilt)
-		bend, twist := turn*turn, turn*turn*turn
+		// The cube also moves the peak, which tilts the phase below peakFrequency.
+		perHertz := 2 * math.Pi * 1e-9 * math.Sqrt(s.echoes.tilt+usualTilt)
+		turn := perHertz * float64(sliceFrequency(slice))
+		bend, twist := turn*turn, turn*math.Pow(max(turn, perHertz*float64(peakFrequency)), 2)
 		s.response[0][slice] = measured{variance: variance + 2*bend*bend/looks, bias: 0.1 * bend}
 		s.response[1][slice] = measured{variance: variance + 2*twist*twist/looks, bias: 0.4 * twist}
 	}

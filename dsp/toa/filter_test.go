@@ -68,6 +68,29 @@ func TestAFilterIsNotMultipath(t *testing.T) {
 	}
 }
 
+func TestMultipathThatAllSitesShareIsNotAFilter(t *testing.T) {
+	// The typical urban profile of TS 45.005 annex C.
+	delays := []float64{0, 200, 500, 1600, 2300, 5000}
+	powers := []float64{0.19, 0.38, 0.24, 0.095, 0.06, 0.04}
+	b := newBench(12)
+	var summaries []*Summary
+	for range 8 {
+		summaries = append(summaries, b.summary(b.bursts(100, 20, func(x []complex64, bits *gsm.Burst) {
+			for i, delay := range delays {
+				gain := complex(b.random.NormFloat64(), b.random.NormFloat64())
+				b.path(x, bits, 20_000+delay, gain*complex(math.Sqrt(powers[i]/2), 0))
+			}
+		})))
+	}
+	var e Estimator
+	e.Estimate(make([]Arrival, len(summaries)), summaries)
+	for i := range e.sites {
+		if e.sites[i].filter.active {
+			t.Errorf("site %d is given a filter", i)
+		}
+	}
+}
+
 func TestARealHandsetShowsNoMultipath(t *testing.T) {
 	const rate = 4 * gsm.SymbolRate
 	recording, b := airtest.Recording(t, "gsm-uplink/iq-ul-4bursts.cf64"), newBench(10)
