@@ -25,7 +25,8 @@ func TestACoChannelCallerIsSubtracted(t *testing.T) {
 				airtest.AddBurst(x, b.rate, &other, airtest.Path{AtNS: testStart + test.delayNS, Gain: gain, Offset: 150})
 			}))
 			arrivals, _ := estimateAll(summary)
-			squares += math.Pow(arrivals[0].PeakNS-20_000, 2)
+			miss := arrivals[0].PeakNS - 20_000
+			squares += miss * miss
 		}
 		// Alone, the caller would be timed to 20 ns. Whitening leaves 100 ns or more.
 		if rms := math.Sqrt(squares / sites); !(rms < 45) {

@@ -177,7 +177,8 @@ func (r *response) towards(to *response, leastZ float64) response {
 		if squareZ <= leastZ*leastZ {
 			continue
 		}
-		trust := 1 - math.Pow(leastZ*leastZ/squareZ, 3)
+		doubt := leastZ * leastZ / squareZ
+		trust := 1 - doubt*doubt*doubt
 		for slice, m := range &to[part] {
 			known := 1 / (1 + m.squareError()/(filterSigma*filterSigma))
 			now := &moved[part][slice]
