@@ -52,7 +52,7 @@ func sliceFrequency(slice int) unit.Hertz {
 
 // findFilters sets each site's filter: none, the one that the sites share, or its own.
 func findFilters(sites []site, looks float64) {
-	usual := usualTilt(sites)
+	usual, large := pooledTilts(sites)
 	for i := range sites {
 		sites[i].measureResponse(usual, looks)
 	}
@@ -72,22 +72,26 @@ func findFilters(sites []site, looks float64) {
 		if s.response.misfit(&flat)+margin < s.response.misfit(&shared) {
 			base = &flat
 		}
+		// One site's multipath may be far longer than the usual, and a few fades may hide its tilt.
+		s.measureResponse(usual+2*large/looks, looks)
 		own := base.towards(&s.response, ownFilterZ)
 		s.filter.set(&own)
 	}
 }
 
-// usualTilt is the geometric mean of the squared delay spreads that the sites' tilts show, in ns².
-// It stands in where a site has seen too few fades to show its own.
-func usualTilt(sites []site) float64 {
-	var sum, count float64
+// pooledTilts returns the geometric and the arithmetic mean of the squared delay spreads that the sites'
+// tilts show, in ns². They stand in where a site has seen too few fades to show its own.
+func pooledTilts(sites []site) (usual, large float64) {
+	var logs, sum, count float64
 	for i := range sites {
 		if e := &sites[i].echoes; sites[i].aligned {
 			weight := 1 / (1 + e.tiltNoise/(e.tilt+100*100))
-			sum, count = sum+weight*math.Log(1+e.tilt), count+weight
+			logs += weight * math.Log(1+e.tilt)
+			sum += weight * e.tilt
+			count += weight
 		}
 	}
-	return math.Expm1(sum / max(count, 1))
+	return math.Expm1(logs / max(count, 1)), sum / max(count, 1)
 }
 
 // measureResponse compares the site's channel with an ideal path at its peak. The phase
@@ -123,10 +127,13 @@ func (s *site) measureResponse(usualTilt, looks float64) {
 		s.response[1][slice] = measured{variance: variance + 2*twist*twist/looks, bias: 0.4 * twist}
 	}
 	centre := real(gains[0]+gains[1]) / 2
+	// No channel filter passes the signal's flanks better than its middle: that is a fade.
+	const flank, mostRipple = 5, 1.25 // a slice; as a ratio of gains
+	faded := cmplx.Abs(gains[flank]) > mostRipple*centre
 	for slice, gain := range gains {
 		for part, value := range [...]float64{real(gain)/centre - 1, imag(gain) / centre} {
 			m := &s.response[part][slice]
-			if m.value = value; !(math.Abs(value) < 10 && m.variance > 0) {
+			if m.value = value; faded || !(math.Abs(value) < 10 && m.variance > 0) {
 				*m = measured{variance: math.Inf(1)}
 			}
 		}

@@ -91,6 +91,35 @@ func TestMultipathThatAllSitesShareIsNotAFilter(t *testing.T) {
 	}
 }
 
+func TestOneFadeOfLongMultipathIsNotASitesFilter(t *testing.T) {
+	b, filters := newBench(13), 0
+	for range 10 {
+		var summaries []*Summary
+		for _, spreadNS := range []float64{20, 50, 100, 300, 1000, 1500, 2000, 2000} {
+			var gains [8]complex128
+			for i := range gains {
+				gains[i] = airtest.Gaussian(b.random) * complex(0.5*math.Exp(-float64(i)/4), 0)
+			}
+			summaries = append(summaries, b.summary(b.bursts(8, 25, func(x []complex64, bits *gsm.Burst) {
+				for i, gain := range gains {
+					b.path(x, bits, 20_000+spreadNS*float64(i)/2, gain)
+				}
+			})))
+		}
+		var e Estimator
+		e.Estimate(make([]Arrival, len(summaries)), summaries)
+		for i := range e.sites {
+			ideal, filtered := paths().channel(0), e.sites[i].filter.path(0)
+			if top := paths().correlation(-gsm.SymbolNS); math.Abs(dot(&filtered, &top)/dot(&ideal, &top)-1) > 0.2 {
+				filters++
+			}
+		}
+	}
+	if filters > 1 {
+		t.Errorf("%d of 80 sites are given a strong filter", filters)
+	}
+}
+
 func TestARealHandsetShowsNoMultipath(t *testing.T) {
 	const rate = 4 * gsm.SymbolRate
 	recording, b := airtest.Recording(t, "gsm-uplink/iq-ul-4bursts.cf64"), newBench(10)

@@ -148,10 +148,19 @@ func (s *solution) repeaterSigns(fix *mlat.Fix, fixed bool) string {
 		return fmt.Sprintf("the caller is %.1f km nearer the cell than the timing advance gives", nearer/1000)
 	case beamed && s.lateAtCell(fix):
 		return loud + ", and later than their times do"
-	case beamed && !checked(fix) && (!s.conditions.Open || excess > beamedDB+shadowingDB):
+	case beamed && !checked(fix) && s.couldHideRepeater(fix, excess):
 		return loud + ", and their times are too vague to check"
 	}
 	return ""
+}
+
+// couldHideRepeater reports whether a loud donor counts against an unchecked fix. A street that runs
+// towards the mast is as loud, but the handset and its repeater together leave the fix far vaguer.
+func (s *solution) couldHideRepeater(fix *mlat.Fix, excessDB float64) bool {
+	if s.conditions.Open {
+		return excessDB > beamedDB+shadowingDB
+	}
+	return fix.Ellipse.SemiMajor > usualReach
 }
 
 func (s *solution) lateAtCell(fix *mlat.Fix) bool {
