@@ -17,7 +17,11 @@ const (
 	// MaxLags is the most instants, one sample apart, that a window is searched for.
 	MaxLags = 256
 
-	selectTaps = 13
+	// MaxAntennas is the most windows of one burst.
+	MaxAntennas = 12
+
+	selectTaps    = 13
+	windowSymbols = (BurstSamples + 2*Margin + MaxLags) / 2
 
 	// A burst is tried if this share of the power at its middle follows the
 	// training. Two equal paths, each between two symbols, still reach it.
@@ -59,9 +63,10 @@ type Heard struct {
 // through a linear channel (Laurent). That channel is fitted to the training, and
 // then to the whole burst as decided, in turn with the carrier offset.
 type Demodulator struct {
-	selected [(BurstSamples + 2*Margin + MaxLags) / 2]complex64 // one sample a symbol
-	turned   [(BurstSamples + 2*Margin + MaxLags) / 2]complex64
+	selected [MaxAntennas][windowSymbols]complex64 // one sample a symbol
+	turned   [windowSymbols]complex64
 	matches  [MaxLags/2 + 5]complex64
+	space    [maxBranches]branch
 	equaliser
 }
 
@@ -74,20 +79,21 @@ var selectFilter = vec.NewPolyphase(selectTaps, 1, func(x float64) float64 {
 // training, whose carrier lies within 2 kHz of offset. It reports whether
 // it found one that is clear enough to trust.
 func (d *Demodulator) Demodulate(dst *Heard, window []complex64, training gsm.Training, offset unit.Hertz) bool {
-	selected := d.selected[:(len(window)-selectTaps)/2+1]
-	d.selectCarrier(selected, window)
-	turned := d.turned[:len(selected)]
-	turnBack(turned, selected, offset, 0)
+	return d.Combine(dst, [][]complex64{window}, training, offset)
+}
 
+// Combine is Demodulate for a site's antennas, whose windows have one length and start at one instant.
+// It adds up their signals, and nulls an interferer that they share (interference rejection combining).
+// The SINR is that of the sum. There may be up to MaxAntennas windows.
+func (d *Demodulator) Combine(dst *Heard, windows [][]complex64, training gsm.Training, offset unit.Hertz) bool {
 	dst.Bits.Frame(training)
 	d.setSymbols(&dst.Bits)
-	start, ok := d.findTraining(turned, training.First, training.First+len(training.Bits))
+	start, ok := d.chooseBranches(windows, training, offset)
 	if !ok {
 		return false
 	}
-	selected = selected[start:][:heardSymbols]
 	for _, try := range attempts {
-		if d.equalise(dst, selected, training, offset, try) {
+		if d.equalise(dst, training, offset, try) {
 			// The linear pulse of a symbol peaks one sample after the centre of its frequency pulse.
 			dst.Lag = 2*(start+d.strongest-1) - 1
 			return true
@@ -96,27 +102,26 @@ func (d *Demodulator) Demodulate(dst *Heard, window []complex64, training gsm.Tr
 	return false
 }
 
-// equalise decides the burst in the middle of selected, starting from the taps
+// equalise decides the burst in the middle of the branches, starting from the taps
 // that the training gives, and reports whether to trust it.
-func (d *Demodulator) equalise(dst *Heard, selected []complex64, training gsm.Training, offset unit.Hertz, try attempt) bool {
-	x := d.turned[:heardSymbols]
-	turnBack(x, selected, offset, middle)
+func (d *Demodulator) equalise(dst *Heard, training gsm.Training, offset unit.Hertz, try attempt) bool {
+	d.tune(offset)
 	dst.Bits.Frame(training)
 	d.setSymbols(&dst.Bits)
-	if sinr := d.fit(x, training.First, training.First+len(training.Bits), try.span); !(sinr >= try.minSINR) {
+	if sinr := d.fit(training.First, training.First+len(training.Bits), try.span); !(sinr >= try.minSINR) {
 		return false
 	}
-	offset += blindOffset(d.match(x))
-	turnBack(x, selected, offset, middle)
+	offset += blindOffset(d.match())
+	d.tune(offset)
 	for pass := range maxPasses {
 		before := dst.Bits
-		d.decide(&dst.Bits, x)
+		d.decide(&dst.Bits)
 		if pass > 0 && dst.Bits == before {
 			break
 		}
-		offset += d.offsetLeft(x)
-		turnBack(x, selected, offset, middle)
-		if dst.SINR = d.fit(x, 0, gsm.BurstBits, reach); dst.SINR >= clearSINR {
+		offset += d.offsetLeft()
+		d.tune(offset)
+		if dst.SINR = d.fit(0, gsm.BurstBits, reach); dst.SINR >= clearSINR {
 			break
 		}
 	}
@@ -147,6 +152,12 @@ func (d *Demodulator) selectCarrier(dst, window []complex64) {
 	clear(dst[n:])
 }
 
+func (e *equaliser) tune(offset unit.Hertz) {
+	for i := range e.branches {
+		turnBack(e.branches[i].x[:], e.branches[i].selected, offset, middle)
+	}
+}
+
 // turnBack removes a carrier offset and the quarter turn a symbol. The offset
 // leaves the phase at the index pivot alone.
 func turnBack(dst, src []complex64, offset unit.Hertz, pivot int) {
@@ -154,9 +165,12 @@ func turnBack(dst, src []complex64, offset unit.Hertz, pivot int) {
 	vec.Mix(dst, src, 0, step*float64(pivot), -step-math.Pi/2)
 }
 
-// findTraining returns the index from which heardSymbols are centred on the
-// burst whose training, symbols first to end, fits best.
-func (d *Demodulator) findTraining(x []complex64, first, end int) (start int, ok bool) {
+// findTraining returns the index from which heardSymbols are centred on the burst whose
+// training fits best, and about what share of the power there follows it.
+func (d *Demodulator) findTraining(selected []complex64, training gsm.Training, offset unit.Hertz) (start int, share float32) {
+	first, end := training.First, training.First+len(training.Bits)
+	x := d.turned[:len(selected)]
+	turnBack(x, selected, offset, 0)
 	starts := len(x) - heardSymbols + 1
 	matches := d.matches[:starts+2]
 	x = x[reach+first-1:]
@@ -167,8 +181,11 @@ func (d *Demodulator) findTraining(x []complex64, first, end int) (start int, ok
 			best, start = power, i
 		}
 	}
+	if best == 0 {
+		return 0, 0
+	}
 	_, energy := vec.Moments(x[start+1:][:end-first])
-	return start, best > minTrainingShare*float32(end-first)*energy
+	return start, best / (float32(end-first) * energy)
 }
 
 func norm(z complex64) float32 { return real(z)*real(z) + imag(z)*imag(z) }

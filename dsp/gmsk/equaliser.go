@@ -15,17 +15,29 @@ const (
 	heardSymbols = gsm.BurstBits + 2*reach
 	middle       = heardSymbols / 2
 	edge         = 4 // symbols at each end that the power ramp and the neighbours disturb
+
+	modelFloor = 1e-4 // the least noise that is believed, over the signal
 )
 
-// equaliser models x[reach+n] as the sum over k of taps[reach+k] * symbols[n-k].
+// equaliser models each branch's x[reach+n] as the sum over k of taps[reach+k] * symbols[n-k].
 type equaliser struct {
 	padded    [heardSymbols]complex64 // the symbols, with reach zeros on each side
 	symbols   []complex64
-	taps      [maxTaps]complex64
+	branches  []branch
 	strongest int     // the largest tap's k
 	power     float64 // of the signal that the taps explain
 	scratch   [gsm.BurstBits]complex64
+	matched   [gsm.BurstBits]complex64
+	combiner
 	trellis
+}
+
+// branch is one antenna's part in a burst.
+type branch struct {
+	selected []complex64             // heardSymbols about the burst
+	x        [heardSymbols]complex64 // those, turned back
+	taps     [maxTaps]complex64
+	weights  [maxTaps]complex64 // of its matched filter: the taps, over the noise of all branches
 }
 
 func (e *equaliser) setSymbols(bits *gsm.Burst) {
@@ -37,7 +49,7 @@ func (e *equaliser) setSymbols(bits *gsm.Burst) {
 
 // fit estimates the taps within span of the centre by least squares, from the
 // samples that symbols first to end fully explain. It returns their SINR.
-func (e *equaliser) fit(x []complex64, first, end, span int) float64 {
+func (e *equaliser) fit(first, end, span int) float64 {
 	n, rows := 2*span+1, end-first-2*span
 	known := e.symbols[first:end]
 	var sums [maxTaps]complex64
@@ -56,51 +68,84 @@ func (e *equaliser) fit(x []complex64, first, end, span int) float64 {
 	if !linalg.Cholesky(gram[:], n) {
 		return 0
 	}
-	x = x[reach+first+span:][:rows]
-	vec.Correlate(sums[:n], known, x)
-	var re, im [maxTaps]float64
-	for i, sum := range sums[:n] {
-		re[i], im[i] = float64(real(sum)), -float64(imag(sum))
+	var explained float64
+	e.power = 0
+	for i := range e.branches {
+		b := &e.branches[i]
+		explained = b.fit(b.x[reach+first+span:][:rows], known, gram[:], span)
+		e.power += explained / float64(rows)
 	}
-	linalg.Solve(re[:n], gram[:])
-	linalg.Solve(im[:n], gram[:])
-	clear(e.taps[:])
-	e.strongest = 0
-	explained := 0.0
-	for i := range n {
-		explained += re[i]*float64(real(sums[i])) - im[i]*float64(imag(sums[i]))
-		e.taps[reach+span-i] = complex(float32(re[i]), float32(im[i]))
-		if norm(e.taps[reach+span-i]) > norm(e.taps[reach+e.strongest]) {
-			e.strongest = span - i
-		}
+	defer e.findStrongest(span)
+	if len(e.branches) > 1 {
+		return e.combine(first+span, rows, n)
 	}
-	e.power = explained / float64(rows)
-	_, energy := vec.Moments(x)
+	_, energy := vec.Moments(e.branches[0].x[reach+first+span:][:rows])
 	// The taps have also fitted their share of the noise.
-	noise := max(float64(energy)-explained, 1e-4*explained) * float64(rows) / float64(rows-n)
+	noise := max(float64(energy)-explained, modelFloor*explained) * float64(rows) / float64(rows-n)
 	return float64(energy)/noise - 1
 }
 
-// match returns the matched filter's output for each symbol.
-func (e *equaliser) match(x []complex64) *[gsm.BurstBits]complex64 {
-	vec.Correlate(e.scratch[:], x, e.taps[:])
-	return &e.scratch
+// fit solves for the taps, given the factor of the known symbols' Gram matrix. It returns the energy that they explain.
+func (b *branch) fit(x, known []complex64, factor []float64, span int) (explained float64) {
+	var space [maxTaps]complex64
+	var re, im [maxTaps]float64
+	sums := space[:2*span+1]
+	vec.Correlate(sums, known, x)
+	for i, sum := range sums {
+		re[i], im[i] = float64(real(sum)), -float64(imag(sum))
+	}
+	linalg.Solve(re[:len(sums)], factor)
+	linalg.Solve(im[:len(sums)], factor)
+	clear(b.taps[:])
+	for i, sum := range sums {
+		explained += re[i]*float64(real(sum)) - im[i]*float64(imag(sum))
+		b.taps[reach+span-i] = complex(float32(re[i]), float32(im[i]))
+	}
+	b.weights = b.taps
+	return explained
+}
+
+func (e *equaliser) findStrongest(span int) {
+	var most float32
+	e.strongest = 0
+	for k := span; k >= -span; k-- {
+		var power float32
+		for i := range e.branches {
+			power += real(e.branches[i].taps[reach+k] * conj(e.branches[i].weights[reach+k]))
+		}
+		if power > most {
+			most, e.strongest = power, k
+		}
+	}
+}
+
+// match returns the matched filters' sum for each symbol.
+func (e *equaliser) match() *[gsm.BurstBits]complex64 {
+	vec.Correlate(e.matched[:], e.branches[0].x[:], e.branches[0].weights[:])
+	for i := 1; i < len(e.branches); i++ {
+		vec.Correlate(e.scratch[:], e.branches[i].x[:], e.branches[i].weights[:])
+		addScaled(e.matched[:], 1, e.scratch[:])
+	}
+	return &e.matched
 }
 
 // decide finds the likeliest bits for the present taps.
-func (e *equaliser) decide(bits *gsm.Burst, x []complex64) {
+func (e *equaliser) decide(bits *gsm.Burst) {
 	var overlap [maxTaps]float32
-	for k := range overlap {
-		overlap[k] = real(vec.Dot(e.taps[k:], e.taps[:maxTaps-k]))
+	for i := range e.branches {
+		b := &e.branches[i]
+		for k := range overlap {
+			overlap[k] += real(vec.Dot(b.taps[k:], b.weights[:maxTaps-k]))
+		}
 	}
-	e.search(bits, e.match(x), &overlap)
+	e.search(bits, e.match(), &overlap)
 	e.setSymbols(bits)
 }
 
-// rebuild returns the samples that the taps and symbols predict, from x[reach] on.
-func (e *equaliser) rebuild() []complex64 {
+// rebuild returns the samples that some taps and the symbols predict, from x[reach] on.
+func (e *equaliser) rebuild(taps *[maxTaps]complex64) []complex64 {
 	var reversed [maxTaps]complex64
-	for i, tap := range e.taps {
+	for i, tap := range taps {
 		reversed[maxTaps-1-i] = conj(tap)
 	}
 	vec.Correlate(e.scratch[:], e.padded[:], reversed[:])

@@ -45,10 +45,15 @@ func blindOffset(matched *[gsm.BurstBits]complex64) unit.Hertz {
 }
 
 // offsetLeft measures the carrier offset from the phase between the halves of the burst as decided.
-func (e *equaliser) offsetLeft(x []complex64) unit.Hertz {
+func (e *equaliser) offsetLeft() unit.Hertz {
 	const half = gsm.BurstBits/2 - edge
-	model, x := e.rebuild()[edge:], x[reach+edge:]
-	early, late := vec.Dot(x, model[:half]), vec.Dot(x[half:], model[half:2*half])
+	var early, late complex64
+	for i := range e.branches {
+		b := &e.branches[i]
+		model, x := e.rebuild(&b.weights)[edge:], b.x[reach+edge:]
+		early += vec.Dot(x, model[:half])
+		late += vec.Dot(x[half:], model[half:2*half])
+	}
 	turn := cmplx.Phase(complex128(late) * cmplx.Conj(complex128(early)))
 	return unit.Hertz(turn/(2*math.Pi*half)) * gsm.SymbolRate
 }
