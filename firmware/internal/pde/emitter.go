@@ -173,7 +173,11 @@ func (e *emitter) learn(x *emission, asked []*site, task *fabric.Task) {
 	case gsm.Always:
 		// A call lasts only while its cell hears it over any other caller.
 		weight := 0.1
-		if nearest := asked[0]; x.loudest[nearest.rank] && x.readings[nearest.rank].SINR >= unmixedSINR {
+		switch nearest := asked[0]; {
+		case nearest.distance > sameMast: // no site hears what the cell does
+			best := asked[slices.IndexFunc(asked, func(s *site) bool { return s.rank == x.best })]
+			weight += best.onTime(x.burst().DelayNS)
+		case x.loudest[nearest.rank] && x.readings[nearest.rank].SINR >= unmixedSINR:
 			weight += nearest.onTime(x.readings[nearest.rank].DelayNS)
 		}
 		if e.always++; task.Channel.Type >= gsm.SDCCH4 || number%13 == 12 {

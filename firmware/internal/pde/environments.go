@@ -80,8 +80,14 @@ const (
 	fewLooks, manyLooks                      = 12, 24
 )
 
-// nlosDisplacement is added to that where the residuals show NLOS.
-const nlosDisplacement = 12 // m
+// nlosDisplacement is added to that where the residuals show NLOS, in metres. The fewer the sites, the less they show.
+func (s *solution) nlosDisplacement() float64 {
+	const least, withThreeSites = 12, 120
+	if !s.inTown() {
+		return least
+	}
+	return max(least, withThreeSites/float64(len(s.Sites)-2))
+}
 
 func (s *solution) inTown() bool {
 	const townSpacing = 1500 // m, to the third nearest site
@@ -167,7 +173,7 @@ func (s *solution) widen(fix *mlat.Fix, chances []float64) {
 		e := &environments[i]
 		factor += chance * e.widening
 		if e.nlos {
-			displacement += chance * nlosDisplacement
+			displacement += chance * s.nlosDisplacement()
 		}
 		if e.unstated {
 			unstated += chance

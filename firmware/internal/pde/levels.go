@@ -15,6 +15,8 @@ const (
 
 	// Under its mast a caller is turned down until the other sites get it this much weaker.
 	underMastDB = 30.0
+
+	sameMast = 100.0 // m
 )
 
 // cellSite returns the site on the serving cell's mast, if there is one and it hears the emitter.
@@ -28,7 +30,6 @@ func (s *solution) cellSite() *Site {
 }
 
 func (c *call) onCellMast(antenna geo.Point) bool {
-	const sameMast = 100 // m
 	return antenna.Distance(c.cell.Antenna) < sameMast
 }
 

@@ -216,7 +216,8 @@ func TestWhatARequestLeavesOutIsNotNeeded(t *testing.T) {
 
 func TestALargeEllipseExcusesNeitherRangeNorTiming(t *testing.T) {
 	cell := &config.Cell{Antenna: geo.Point{Lat: 50, Lon: 8}}
-	s := &solution{call: &call{cell: cell, ring: advanceRing(&rpp.Radio{TimingAdvance: rpp.Some[uint8](1)}, cell.Antenna)}}
+	request := &rpp.Request{Radio: rpp.Radio{TimingAdvance: rpp.Some[uint8](1)}}
+	s := &solution{call: &call{cell: cell, request: request, ring: advanceRing(&request.Radio, cell.Antenna)}}
 	for _, test := range []struct {
 		east, lateNS float64
 		refused      bool

@@ -21,7 +21,8 @@ const (
 	// only through a repeater, or by a clear path where theirs are all blocked.
 	beamedDB = 20.0
 
-	// Without multipath, and with no other sign, it must be this much louder again.
+	// The scatter of such an excess. With no other sign it must be this much higher, and a listed
+	// repeater, being likelier, needs this much less.
 	shadowingDB = 6.0
 
 	// The delays that an unlisted repeater may have, and how far its callers are from it.
@@ -29,29 +30,40 @@ const (
 	usualReach                   = 400.0 // m
 )
 
-// behindListedRepeater reports whether one of the cell's repeaters explains the call as well
-// as the direct fix, if there is one, and sets the area that holds its callers.
-func (s *solution) behindListedRepeater(fix *mlat.Fix, fixed bool) bool {
-	fixed = fixed && s.rightCaller(fix) == nil && s.repeaterSigns(fix, true) == ""
+// signs is what speaks of a repeater.
+type signs struct {
+	text string // empty if nothing does
+	sure bool   // a direct fix would be in the wrong place
+}
+
+// behindListedRepeater reports whether one of the cell's repeaters explains the call better
+// than the direct fix, if there is one, and sets the area that holds its callers.
+func (s *solution) behindListedRepeater(fix *mlat.Fix, fixed bool, found signs) bool {
+	sound := fixed && found.text == "" && s.rightCaller(fix) == nil
 	var areas []circle
 	for _, r := range s.repeaters[s.cell] {
-		if !s.advanceFits(r) || !s.timesFit(r) {
+		if !s.advanceFits(r) || !s.timesFit(r) || fixed && !couldBeBehind(r, fix, sound) {
 			continue
 		}
-		// If every site hears only the repeater, the fix is of its antenna.
-		atRepeater := fixed && math.Hypot(fix.Point.Offset(r.Antenna)) < 30+3*fix.Ellipse.SemiMajor
-		if fixed && !atRepeater && checked(fix) {
-			continue
+		excess, known := s.donorExcess(r.Antenna), s.cellSite() != nil
+		var likely bool
+		switch {
+		case !fixed && fix.Sites == nil: // too few sites hear it, as they might a caller anywhere at that range
+			likely = s.leastDonorExcess() > beamedDB
+		case !sound:
+			likely = found.sure || !known || excess > beamedDB-2*shadowingDB
+		default:
+			onTheSpot := atAntenna(r, fix) && fix.Ellipse.SemiMajor < r.ReachM/4
+			likely = onTheSpot || !known && !checked(fix) || excess > beamedDB
 		}
-		if !fixed && fix.Sites == nil && s.leastDonorExcess() < beamedDB {
-			continue // too few sites hear it, as they might a caller anywhere at that range
+		if likely {
+			areas = append(areas, circle{r.Antenna, r.ReachM})
 		}
-		areas = append(areas, circle{r.Antenna, r.ReachM})
 	}
 	if len(areas) == 0 {
 		return false
 	}
-	if fixed {
+	if sound && fix.Ellipse.SemiMajor < maxSemiMajor/2 {
 		areas = append(areas, circle{fix.Point, fix.Ellipse.SemiMajor})
 	}
 	area := areas[0]
@@ -61,6 +73,25 @@ func (s *solution) behindListedRepeater(fix *mlat.Fix, fixed bool) bool {
 	area.centre.Height = s.problem.Height
 	s.Point, s.Ellipse = area.centre, geo.Ellipse{SemiMajor: area.radius, SemiMinor: area.radius}
 	return true
+}
+
+// couldBeBehind reports whether a direct fix lies where a caller behind the repeater would put it.
+// Sites that hear the handset place it within reach, and the delay at the others drags an unchecked fix.
+func couldBeBehind(r *config.Repeater, fix *mlat.Fix, sound bool) bool {
+	if sound && checked(fix) {
+		return atAntenna(r, fix)
+	}
+	room := r.ReachM + 3*fix.Ellipse.SemiMajor
+	if !checked(fix) {
+		room += r.DelayNS * unit.LightSpeed
+	}
+	return math.Hypot(fix.Point.Offset(r.Antenna)) < room
+}
+
+// atAntenna reports whether a fix may be of the repeater itself, as it is if no site hears the handset.
+func atAntenna(r *config.Repeater, fix *mlat.Fix) bool {
+	const surveyError = 30 // m
+	return math.Hypot(fix.Point.Offset(r.Antenna)) < surveyError+2*fix.Ellipse.SemiMajor
 }
 
 // repeaterArea completes the result of a caller behind a listed repeater.
@@ -92,7 +123,7 @@ func checked(fix *mlat.Fix) bool {
 // advanceFits reports whether a repeater's callers can have the request's timing advance.
 func (s *solution) advanceFits(r *config.Repeater) bool {
 	nearest := r.Antenna.Distance(s.cell.Antenna) + r.DelayNS*unit.LightSpeed
-	return s.ring.Inner <= nearest+r.ReachM && nearest <= s.ring.Outer+advanceEdge
+	return s.ring.Inner <= nearest+r.ReachM && nearest <= s.ring.Outer
 }
 
 // timesFit reports whether the bursts reach the cell on time through a repeater, and each
@@ -102,7 +133,7 @@ func (s *solution) timesFit(r *config.Repeater) bool {
 	leftNS := func(site *Site) float64 { return site.PeakNS - site.Antenna.Distance(r.Antenna)/unit.LightSpeed }
 	sentNS, room := -s.cell.Antenna.Distance(r.Antenna)/unit.LightSpeed, timingSlackNS
 	if home := s.cellSite(); home != nil {
-		if math.Abs(home.PeakNS) > timingSlackNS {
+		if home.PeakNS < -timingSlackNS || home.PeakNS > 1.25*usualLatenessNS {
 			return false
 		}
 		sentNS, room = leftNS(home), 0
@@ -121,12 +152,12 @@ func (s *solution) timesFit(r *config.Repeater) bool {
 	return heard > 0 && misfits <= heard/5
 }
 
-// repeaterSigns says what speaks of a repeater, or is empty. A loud donor alone is no sign
-// against sites that check one another, since a clear path is as loud.
-func (s *solution) repeaterSigns(fix *mlat.Fix, fixed bool) string {
+// repeaterSigns weighs the timing advance, the levels and the times. A loud donor alone is
+// little against sites that check one another, since a clear path is as loud.
+func (s *solution) repeaterSigns(fix *mlat.Fix, fixed bool) signs {
 	home := s.cellSite()
-	if s.ring.Inner == 0 || home != nil && math.Abs(home.PeakNS) > timingSlackNS {
-		return ""
+	if s.hasAdvance() && s.ring.Inner == 0 || home != nil && math.Abs(home.PeakNS) > timingSlackNS {
+		return signs{}
 	}
 	excess := s.leastDonorExcess()
 	if fixed {
@@ -136,22 +167,24 @@ func (s *solution) repeaterSigns(fix *mlat.Fix, fixed bool) string {
 	loud := fmt.Sprintf("the cell's site hears the caller %.0f dB louder than the others' levels predict", excess)
 	if !fixed {
 		if beamed {
-			return loud + ", and the sites' times fit no one place"
+			return signs{loud + ", and the sites' times fit no one place", true}
 		}
-		return ""
+		return signs{}
 	}
 	nearer := s.advanceRange() - fix.Point.Distance(s.cell.Antenna)
 	switch short := s.advanceExcess(fix); {
-	case nearer > longestDelayNS*unit.LightSpeed:
-		return ""
+	case s.hasAdvance() && nearer > longestDelayNS*unit.LightSpeed:
+		return signs{}
 	case short > advanceEdge || short > 0 && beamed:
-		return fmt.Sprintf("the caller is %.1f km nearer the cell than the timing advance gives", nearer/1000)
+		return signs{fmt.Sprintf("the caller is %.1f km nearer the cell than the timing advance gives", nearer/1000), true}
 	case beamed && s.lateAtCell(fix):
-		return loud + ", and later than their times do"
+		return signs{loud + ", and later than their times do", true}
 	case beamed && !checked(fix) && s.couldHideRepeater(fix, excess):
-		return loud + ", and their times are too vague to check"
+		return signs{loud + ", and their times are too vague to check", excess > beamedDB+3*shadowingDB}
+	case !s.hasAdvance() && s.conditions.Open && excess > beamedDB-shadowingDB/2:
+		return signs{loud + ", and the request has no timing advance to check the range by", false}
 	}
-	return ""
+	return signs{}
 }
 
 // couldHideRepeater reports whether a loud donor counts against an unchecked fix. A street that runs
@@ -163,23 +196,36 @@ func (s *solution) couldHideRepeater(fix *mlat.Fix, excessDB float64) bool {
 	return fix.Ellipse.SemiMajor > usualReach
 }
 
+// lateAtCell reports whether the cell's site is later than the others, and yet the one that has the
+// bursts on time. If the others have, its clock is wrong.
 func (s *solution) lateAtCell(fix *mlat.Fix) bool {
-	i := slices.IndexFunc(s.Sites, func(site Site) bool { return site.ID == s.cellSite().ID })
-	return fix.Sites[i].Dropped && fix.Sites[i].ResidualNS > 0
+	home := s.cellSite()
+	verdict := fix.Sites[slices.IndexFunc(s.Sites, func(site Site) bool { return site.ID == home.ID })]
+	return verdict.Dropped && verdict.ResidualNS > 0 && home.PeakNS < usualLatenessNS &&
+		s.lateness(fix) < -usualLatenessNS/4
 }
 
 // behindUnlistedRepeater widens the fix to what is known if a repeater lies somewhere between.
-func (s *solution) behindUnlistedRepeater(fix *mlat.Fix, fixed bool, signs string) error {
+func (s *solution) behindUnlistedRepeater(fix *mlat.Fix, fixed bool, found signs) error {
 	// Another cell's caller with a clear path to the cell is as loud there, but late.
 	if home := s.cellSite(); home != nil && home.PeakNS > usualLatenessNS {
 		return failed(rpp.DiagnosticInconsistentData, "the bursts that were heard reach the cell %+.1f us late, and far louder than "+
 			"any other site: they are likely %w's", home.PeakNS/1000, errForeign)
 	}
-	if !fixed || !checked(fix) {
-		var err error
-		if *fix, err = s.solveThroughRepeater(); err != nil {
-			return failed(rpp.DiagnosticInconsistentData, "a repeater that is not in the settings is likely: %s", signs)
+	if fixed && !found.sure {
+		if err := s.rightCaller(fix); err != nil {
+			return err
 		}
+	}
+	if !fixed || !checked(fix) {
+		through, err := s.solveThroughRepeater()
+		if err != nil {
+			return failed(rpp.DiagnosticInconsistentData, "a repeater that is not in the settings is likely: %s", found.text)
+		}
+		if !found.sure {
+			through = s.stayAndCover(fix, &through)
+		}
+		*fix = through
 	}
 	// The signal left on time for its way through the repeater, so straight on it would be early.
 	lateNS := s.lateness(fix)
@@ -190,7 +236,7 @@ func (s *solution) behindUnlistedRepeater(fix *mlat.Fix, fixed bool, signs strin
 	fix.Ellipse.SemiMinor = math.Hypot(fix.Ellipse.SemiMinor, usualReach)
 	if fix.Ellipse.SemiMajor > maxSemiMajor {
 		return failed(rpp.DiagnosticInsufficientData, "a repeater that is not in the settings is likely, and leaves the caller anywhere along %.1f km: %s",
-			fix.Ellipse.SemiMajor/500, signs)
+			fix.Ellipse.SemiMajor/500, found.text)
 	}
 	s.accept(fix)
 	for i := range s.Sites {
@@ -198,8 +244,20 @@ func (s *solution) behindUnlistedRepeater(fix *mlat.Fix, fixed bool, signs strin
 			s.Sites[i].Note = fmt.Sprintf("its time is %+.0f ns from what the other sites agree on, as a repeater's would be", s.Sites[i].ResidualNS)
 		}
 	}
-	s.Warning = "the ellipse is widened, since a repeater is likely: " + signs + ". If the cell has one, add a [[repeater]] to the settings"
+	s.Warning = "the ellipse is widened, since a repeater is likely: " + found.text + ". If the cell has one, add a [[repeater]] to the settings"
 	return nil
+}
+
+// stayAndCover returns the direct fix, with a circle that also reaches the fix through a repeater.
+func (s *solution) stayAndCover(direct, through *mlat.Fix) mlat.Fix {
+	fix := *direct
+	if refined, err := s.refine(); err == nil {
+		fix = refined
+	}
+	radius := math.Hypot(math.Hypot(fix.Point.Offset(through.Point)), through.Ellipse.SemiMajor)
+	radius = max(radius, fix.Ellipse.SemiMajor)
+	fix.Ellipse = geo.Ellipse{SemiMajor: radius, SemiMinor: radius}
+	return fix
 }
 
 // solveThroughRepeater takes the cell's site to hear the repeater, and each other site anything

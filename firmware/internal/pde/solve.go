@@ -140,10 +140,11 @@ func (s *solution) locate(e *emitter) error {
 	if detected >= 3 {
 		fix, err = s.direct()
 	}
-	if s.behindListedRepeater(&fix, err == nil) {
+	signs := s.repeaterSigns(&fix, err == nil)
+	if s.behindListedRepeater(&fix, err == nil, signs) {
 		return s.repeaterArea()
 	}
-	if signs := s.repeaterSigns(&fix, err == nil); signs != "" && detected >= 3 {
+	if signs.text != "" && detected >= 3 {
 		return s.behindUnlistedRepeater(&fix, err == nil, signs)
 	}
 	if detected < 3 && s.underTheMast() {

@@ -31,6 +31,9 @@ func (s *solution) rightCaller(fix *mlat.Fix) error {
 	case distance > s.ring.Outer+slack:
 		return failed(rpp.DiagnosticInconsistentData,
 			"only %w was heard: its bursts come from beyond the range that the timing advance gives", errForeign)
+	case s.advanceExcess(fix) > slack && lateNS < timingSlackNS:
+		return failed(rpp.DiagnosticInconsistentData, "the bursts that were heard come from %.1f km nearer the cell than the timing advance "+
+			"gives: it is wrong, or a repeater with a long delay is not in the settings", (s.advanceRange()-distance)/1000)
 	case math.Abs(lateNS) > timingSlackNS+excuse/unit.LightSpeed:
 		cause := "they are %w's"
 		if distance < s.ring.Outer && s.advanceExcess(fix) < 0 && s.established() == 1 {
@@ -41,21 +44,18 @@ func (s *solution) rightCaller(fix *mlat.Fix) error {
 	case s.suspicion > maxSuspicion:
 		return failed(rpp.DiagnosticInconsistentData,
 			"the bursts that were heard are likely %w's, by their range, their timing and their levels together", errForeign)
-	case s.advanceExcess(fix) > slack:
-		return failed(rpp.DiagnosticInconsistentData, "the bursts that were heard come from %.1f km nearer the cell than the timing advance "+
-			"gives: it is wrong, or a repeater with a long delay is not in the settings", (s.advanceRange()-distance)/1000)
 	}
 	return nil
 }
 
 // suspect weighs the signs of another cell's caller that are each too weak to refuse a fix,
-// as a sum of squared z-scores. Only the range can be enough alone.
+// as a sum of squared z-scores.
 func (s *solution) suspect(fix *mlat.Fix) float64 {
 	const (
 		handoverMargin = 300.0 // m by which another mast must be nearer, for the caller to be its
+		handoverSigma  = 400.0 // m
 		rangeSigma     = 150.0 // m, of the timing advance beyond its rounding
 		levelMargin    = 6.0   // dB, by which another site may well hear the caller better
-		levelSigma     = 5.0   // dB
 		vague          = 200.0 // m: an ellipse that can no longer confirm the range
 	)
 	distance, size := fix.Point.Distance(s.cell.Antenna), fix.Ellipse.SemiMajor
@@ -63,14 +63,30 @@ func (s *solution) suspect(fix *mlat.Fix) float64 {
 	for _, site := range s.sites {
 		nearest = min(nearest, fix.Point.Distance(site.Antenna))
 	}
-	if distance-nearest+size < handoverMargin {
-		return 0
-	}
 	beyond := func(excess, sigma float64) float64 { return math.Pow(max(excess, 0)/sigma, 2) }
-	return beyond(distance-s.exactRing().Outer, math.Hypot(rangeSigma, size/1.5)) +
-		min(beyond(s.lateness(fix)-usualLatenessNS/2, latenessSigmaNS), 4) +
-		min(beyond(s.cellShortfall()-levelMargin, levelSigma), 2) +
-		min(beyond(size, vague), 2.4)
+	sum := beyond(distance-s.exactRing().Outer, math.Hypot(rangeSigma, size/1.5))
+	sum += min(beyond(s.lateness(fix)-usualLatenessNS/2, latenessSigmaNS), 4)
+	if distance-nearest+size < handoverMargin {
+		return 0.7 * sum // it could only be the caller of a cell without an LMU
+	}
+	sum += min(beyond(size, vague), 2.4)
+
+	// One fade can take 20 dB from the cell's site, so the level says more where there have been several.
+	levelSigma, mostByLevel := 5.0, 2.0
+	if s.conditions.Looks >= 3 && distance-nearest > handoverMargin {
+		levelSigma, mostByLevel = 2.5, maxSuspicion
+	}
+	sum += min(beyond(s.cellShortfall()-levelMargin, levelSigma), mostByLevel)
+
+	// Where the range or the level cannot be checked, a nearer mast is itself a sign.
+	if !s.hasAdvance() || s.cellSite() == nil {
+		sum += min(beyond(distance-nearest-handoverMargin, handoverSigma), 3)
+	}
+	return sum
+}
+
+func (c *call) hasAdvance() bool {
+	return c.request.TimingAdvance.Present && c.request.TimingAdvance.Value <= maxTimingAdvance
 }
 
 // lateness is how many nanoseconds after their time a fix's bursts reach the cell.

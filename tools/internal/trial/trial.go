@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 
 	"github.com/utdoa/utdoa/firmware"
+	"github.com/utdoa/utdoa/rpp"
 	"github.com/utdoa/utdoa/tools/internal/scene"
 	"github.com/utdoa/utdoa/tools/internal/sim"
 )
@@ -50,6 +51,10 @@ func Score(ctx context.Context, dir string, confidencePct int) (Outcome, error) 
 	if err != nil {
 		return Outcome{}, err
 	}
+	return score(ctx, truth, settings, request)
+}
+
+func score(ctx context.Context, truth sim.Truth, settings *firmware.Settings, request *rpp.Request) (Outcome, error) {
 	result, err := firmware.NewBench(settings, slog.New(slog.DiscardHandler)).Locate(ctx, request)
 	if err != nil {
 		return Outcome{}, err
