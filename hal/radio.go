@@ -35,6 +35,9 @@ type RadioInfo struct {
 	// RoundingNS is the standard deviation of the stamps' quantisation error, in a
 	// recording that states its time with too few decimals. It adds to the clock's.
 	RoundingNS float64
+
+	// End is the instant after a recording's last sample. It is zero for a live radio, and if it is not known.
+	End unit.GPSTime
 }
 
 // Block describes the samples of one Read. They are contiguous, and finite.

@@ -66,6 +66,10 @@ func (n *Network) checkLMUs(tables []*setting.Node) error {
 			return at.Errorf("duplicate LMU id: %q is also on line %d", l.ID, first.Line())
 		}
 		seen[id] = at
+		if delays := len(l.AntennaDelayNS); delays > maxAntennas {
+			return tables[i].Child("antenna_delay_ns").Errorf("antenna_delay_ns has %d values, and a site has at most %d antennas",
+				delays, maxAntennas)
+		}
 		for _, path := range l.Recordings {
 			if other, used := heardBy[path]; used {
 				n.warn(tables[i].Child("recordings"), "%s is already a recording of %q", path, other)

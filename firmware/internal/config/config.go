@@ -22,6 +22,8 @@ const (
 	maxBytes = 128 << 20
 	maxCells = 500_000
 	maxLMUs  = 200_000
+
+	maxAntennas = 12
 )
 
 // Network is a settings file, checked, and with its defaults filled in.
@@ -59,6 +61,8 @@ type LMU struct {
 	CableDelayNS float64  // from antenna to timestamp
 	ClockSigmaNS float64  // standard deviation of the stamps' error
 	Recordings   []string // resolved against the settings file
+
+	AntennaDelayNS []float64 // what each antenna adds to CableDelayNS, in their order; may be empty
 }
 
 // RPP governs the links to the SMLC.

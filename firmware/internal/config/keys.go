@@ -77,6 +77,7 @@ func (l *LMU) keys(dir string) []setting.Key {
 		setting.Required("id", &l.ID, setting.Identifier),
 	}, antennaKeys(&l.Antenna), []setting.Key{
 		setting.Optional("cable_delay_ns", &l.CableDelayNS, setting.Number(-1e6, 1e6)),
+		setting.List("antenna_delay_ns", &l.AntennaDelayNS, setting.Number(-1e5, 1e5)).OmitEmpty(),
 		setting.Optional("clock_sigma_ns", &l.ClockSigmaNS, setting.Number(0, 1e5)),
 		setting.List("recordings", &l.Recordings, setting.PathFrom(dir)),
 	})

@@ -31,6 +31,9 @@ type Fleet struct {
 	// Patience is how long a site may take, beyond the frames' own time, before
 	// the call goes on without it. With zero, it may take until the deadline.
 	Patience time.Duration
+
+	// OffsetNS, if set, gives what calibration adds to a site's cable delay. It is asked once a call.
+	OffsetNS func(site *config.LMU) float64
 }
 
 // New returns a PDE. It keeps the network, which must not change.

@@ -60,6 +60,7 @@ type site struct {
 	index    int     // in the settings
 	rank     int     // among the tasked sites
 	distance float64 // from the cell, m
+	offsetNS float64 // from calibration
 	lmu      fabric.LMU
 	task     fabric.Task
 	now      unit.GPSTime
@@ -144,6 +145,9 @@ func (s *site) enlist(fleet Fleet) (err error) {
 	if s.lmu, err = fleet.LMU(s.LMU); err != nil {
 		return err
 	}
+	if fleet.OffsetNS != nil {
+		s.offsetNS = fleet.OffsetNS(s.LMU)
+	}
 	status, err := s.lmu.Status()
 	s.now = status.Now
 	return err
@@ -154,11 +158,20 @@ func (s *site) window(callerRange float64) (earliest time.Duration, lags int) {
 	const slack = timingSlackNS + searchSlackNS
 	first := max(-s.distance, s.distance-2*callerRange)/unit.LightSpeed - slack
 	last := s.distance/unit.LightSpeed + slack + lateEchoNS
-	return time.Duration(math.Floor(first + s.CableDelayNS)), min(int((last-first)/gmsk.SampleNS)+2, gmsk.MaxLags)
+	return time.Duration(math.Floor(first + s.delayNS())), min(int((last-first)/gmsk.SampleNS)+2, gmsk.MaxLags)
 }
 
 // firstLagNS is when the search begins at the antenna, after a burst should reach the cell.
-func (s *site) firstLagNS() float64 { return float64(s.task.Earliest) - s.CableDelayNS }
+func (s *site) firstLagNS() float64 { return float64(s.task.Earliest) - s.delayNS() }
+
+// delayNS is from the site's first antenna to its stamps.
+func (s *site) delayNS() float64 {
+	delay := s.CableDelayNS + s.offsetNS
+	if len(s.AntennaDelayNS) > 0 {
+		delay += s.AntennaDelayNS[0]
+	}
+	return delay
+}
 
 // frameTiming is that of the settings, or else of the cell's synchronisation bursts.
 func (c *call) frameTiming(ctx context.Context, sites []*site) (gsm.Timing, error) {
@@ -183,7 +196,7 @@ func (c *call) frameTiming(ctx context.Context, sites []*site) (gsm.Timing, erro
 				heard.Timing.Drift = slow
 			}
 			c.task.Offset = heard.Offset * c.task.Channel.Carriers[0] / carrier // a handset follows its cell
-			heard.Timing.At = heard.Timing.At.Add(-time.Duration(s.CableDelayNS + s.distance/unit.LightSpeed))
+			heard.Timing.At = heard.Timing.At.Add(-time.Duration(s.delayNS() + s.distance/unit.LightSpeed))
 			return heard.Timing, nil
 		}
 		if !errors.Is(err, fabric.ErrOutOfBand) {

@@ -16,6 +16,8 @@ type Result struct {
 	Ellipse       geo.Ellipse
 	ConfidencePct int
 
+	Multipath bool // the sites' signals show some, so their times may be biased by it
+
 	Repeater bool   // the fix is the area of a repeater in the settings, which the caller is behind
 	Warning  string // for the operator: why the ellipse was widened
 
@@ -40,6 +42,9 @@ type Site struct {
 	SigmaNS    float64 // of DirectNS, the clock's error included
 	SpreadNS   float64 // rms of the echoes
 	ResidualNS float64 // DirectNS, less what the fix predicts
+
+	OffsetNS   float64   // from calibration, which the times above allow for
+	AntennasDB []float64 // Es/N0 at each antenna, if there are several; -30 dB for one that hears nothing
 
 	Curve        []float32 // correlation over the noise, gmsk.SampleNS apart
 	CurveStartNS float64

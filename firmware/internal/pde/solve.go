@@ -100,12 +100,13 @@ func (s *solution) estimateArrivals(e *emitter) {
 	}
 	arrivals := make([]toa.Arrival, len(sites))
 	s.conditions = s.engine.Estimate(arrivals, summaries)
+	s.Multipath = !s.conditions.Open
 	for i, site := range sites {
 		a := &arrivals[i]
 		times := site.atAntenna(a.Direct, e.report(site).ClockSigmaNS)
 		report := Site{
 			ID: site.ID, Antenna: site.Antenna, Detected: true, EsN0DB: decibels(a.SNR),
-			PeakNS: site.firstLagNS() + a.PeakNS, SpreadNS: a.SpreadNS,
+			PeakNS: site.firstLagNS() + a.PeakNS, SpreadNS: a.SpreadNS, OffsetNS: site.offsetNS,
 		}
 		report.DirectNS, report.SigmaNS = times.Moments()
 		s.Sites, s.proved = append(s.Sites, report), append(s.proved, summaries[i].Detected)

@@ -33,12 +33,15 @@ func (k Key) NotEmpty(why string) Key {
 	return k
 }
 
-// OmitEmpty prints Sections only if there are some, for readers that do not know the key.
+// OmitEmpty prints Sections or a List only if there are some, for readers that do not know the key.
 func (k Key) OmitEmpty() Key {
 	show := k.show
 	k.show = func() any {
 		shown := show()
 		if tables, ok := shown.([]shownTable); ok && len(tables) == 0 {
+			return nil
+		}
+		if items, ok := shown.([]any); ok && len(items) == 0 {
 			return nil
 		}
 		return shown
