@@ -37,6 +37,14 @@ type simFlags struct {
 	ClockSigma *float64    `group:"Sites" placeholder:"NS" help:"State this as clock_sigma_ns instead; 0 states nothing."`
 	SiteFilter *unit.Hertz `group:"Sites" placeholder:"HZ" help:"Give one site a channel filter this wide either side."`
 
+	Antennas     *int  `group:"Antennas" placeholder:"N" help:"Diversity antennas in each sector."`
+	Sectors      *int  `group:"Antennas" placeholder:"N" help:"Sectors of 65 degrees, usually 3; 1 is omnidirectional."`
+	DeadAntenna  *bool `group:"Antennas" help:"Leave one antenna of the serving site only its noise."`
+	MultiChannel *bool `group:"Antennas" help:"Write a sector's antennas as the channels of one recording."`
+
+	CarrierSpan  *unit.Hertz `group:"Cell" placeholder:"HZ" help:"From the lowest carrier to the highest."`
+	CoherentHops *bool       `group:"Cell" negatable:"" help:"Keep carrier phase physical across hops."`
+
 	Band           string   `group:"Cell" help:"gsm850, gsm900, dcs1800, pcs1900, gsm450 or gsm480."`
 	Carriers       *int     `group:"Cell" placeholder:"N" help:"Number of traffic carriers."`
 	Hopping        *bool    `group:"Cell" negatable:"" help:"Hop over the carriers."`
@@ -144,6 +152,7 @@ func (f *simFlags) spec() (sim.Spec, error) {
 	override(&spec.Gaps, f.Gaps)
 	override(&spec.GapDuration, f.Gap)
 	f.overrideFieldConditions(&spec)
+	f.overrideAntennasAndHops(&spec)
 	for field, flag := range map[*sim.Range]*float64{
 		&spec.BadClockNS: f.BadClock, &spec.BadSurveyM: f.BadSurvey, &spec.CoChannelDB: f.CoChannel, &spec.AdjacentDB: f.Adjacent,
 		&spec.InterfererDB: f.InterfererLevel, &spec.RepeaterDelayNS: f.RepeaterDelay,
@@ -192,6 +201,15 @@ func (f *simFlags) overrideFieldConditions(spec *sim.Spec) {
 	}
 }
 
+func (f *simFlags) overrideAntennasAndHops(spec *sim.Spec) {
+	override(&spec.Antennas, f.Antennas)
+	override(&spec.Sectors, f.Sectors)
+	override(&spec.DeadAntenna, f.DeadAntenna)
+	override(&spec.MultiChannel, f.MultiChannel)
+	override(&spec.CarrierSpan, f.CarrierSpan)
+	override(&spec.CoherentHops, f.CoherentHops)
+}
+
 func override[T any](field, flag *T) {
 	if flag != nil {
 		*field = *flag
@@ -221,6 +239,9 @@ func (r simResult) String() string {
 		}
 		if id == r.FilteredSite {
 			text += "  channel filter"
+		}
+		if dead := r.DeadAntenna; dead != nil && id == dead.LMU {
+			text += fmt.Sprintf("  antenna %d is dead", dead.Index)
 		}
 		text += "\n"
 	}

@@ -72,7 +72,7 @@ func (s *scene) broadcast(transmitters []*transmitter, tuning unit.Hertz, radios
 				return err
 			}
 			if looped { // the requested timeslot has fresh noise even when it is empty
-				start := a.blockStart(&s.target.links[i], r, s.departureNS(&s.target.transmitter, n))
+				start := a.blockStart(&s.target.feeds[i], r, s.departureNS(&s.target.transmitter, n))
 				r.backdrop.enliven(int64(start), len(a.block))
 			}
 		}
@@ -150,7 +150,7 @@ func (a *air) send(t *transmitter, n int, to sink) {
 	}
 	departureNS, gainDB := a.departureNS(t, n), t.control(n).gainDB
 	for i, r := range a.radios {
-		l := &t.links[i]
+		l := &t.feeds[i]
 		if a.Fast && l.levelDB < inaudibleDB {
 			continue
 		}

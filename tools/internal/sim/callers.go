@@ -147,6 +147,7 @@ func (s *scene) addCoChannel(channel gsm.Channel) {
 // addCaller adds a handset that sends whenever its channel allows.
 func (s *scene) addCaller(name string, spot complex128, channel gsm.Channel) *caller {
 	c := &caller{place: s.place(spot, handsetHeightM)}
+	c.name = name
 	c.dice, c.channel, c.links = newDice(s.seed, name), channel, s.drawLinks(name, c.place)
 	c.sends = func(frame gsm.FrameNumber) bool { return channel.Use(frame).Sends() }
 	c.mistuned = c.between(-0.1e-6, 0.1e-6)

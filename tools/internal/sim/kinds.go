@@ -11,7 +11,7 @@ import (
 // open is the kind that the others depart from.
 var open = Spec{
 	Duration: 480 * time.Millisecond,
-	Layout:   Lattice, Sites: 7, SpacingM: 2500, ClockErrorNS: 10,
+	Layout:   Lattice, Sites: 7, SpacingM: 2500, ClockErrorNS: 10, Antennas: 1, Sectors: 1,
 	Channel: gsm.TCHF, Timeslot: Any, Subchannel: Any, TSC: Any, Carriers: 1, Talk: Continuous, BestDB: 25,
 	Profile: LineOfSight, DecayNS: 300,
 	NeighbourDB: Exactly(27), InterfererFrames: Any, RepeaterDelayNS: Between(3000, 8000),
@@ -62,6 +62,10 @@ var kinds = []struct {
 	{"field", inField(town(15), imperfect, func(s *Spec) {
 		s.Talk, s.InterfererShare, s.InterfererDB = Spurts, 0.5, Between(0, 15)
 	})},
+	{"street-still-2", inField(town(0), diversity)},
+	{"sectors", inField(town(3), diversity, brief, func(s *Spec) { s.Sectors = 3 })},
+	{"street-hop", inField(town(0), coherentHops, brief)},
+	{"clean-hop", inField(coherentHops, brief)},
 }
 
 // inField returns a kind with the field's clocks, as long as the PDE listens, and with these conditions.
@@ -85,6 +89,16 @@ func imperfect(s *Spec) {
 func rival(s *Spec)    { s.Talk, s.InterfererShare = DTX, 1 }
 func intruder(s *Spec) { rival(s); s.InterfererDB = Between(8, 18) }
 func nobody(s *Spec)   { s.Talk = Silent }
+
+func diversity(s *Spec) { s.Antennas = 2 }
+
+// brief keeps a scene of many or wide recordings small.
+func brief(s *Spec) { s.Duration = 480 * time.Millisecond }
+
+func coherentHops(s *Spec) {
+	s.Carriers, s.CarrierSpan, s.SampleRate = 6, 3*unit.MHz, 4*unit.MHz
+	s.Hopping, s.CoherentHops = true, true
+}
 
 func town(speedKMH float64) func(*Spec) {
 	return func(s *Spec) {

@@ -7,8 +7,9 @@ import (
 	"github.com/utdoa/utdoa/dsp/unit"
 )
 
-// link is the way from one transmitter to one site.
+// link is the way from one transmitter to one site, or to one of its antennas.
 type link struct {
+	site     vector  // from the transmitter
 	flightNS float64 // along the straight line
 	levelDB  float64 // mean Es/N0
 	paths    []path  // their powers add up to 1
@@ -24,6 +25,8 @@ type path struct {
 	// in a wall. The range to it sets the delay as the caller moves, and a traced path's phase.
 	via   vector
 	phase float64 // of a traced path, at the start
+
+	source vector // where its last leg starts, which sets its angle of arrival; zero is the handset
 }
 
 // tracedPath returns a single ray whose Doppler shift follows from geometry.

@@ -1,11 +1,9 @@
 package sim
 
 import (
-	"bufio"
-	"cmp"
 	"encoding/binary"
+	"io"
 	"math"
-	"os"
 	"slices"
 	"strings"
 	"time"
@@ -40,8 +38,7 @@ type radio struct {
 	pending []complex128 // a ring that holds the signal from sample next onwards
 	next    int64
 	encoded []byte
-	file    *os.File
-	out     *bufio.Writer
+	out     io.Writer
 }
 
 // gap is a run of samples that is lost, up to but without end.
@@ -52,6 +49,7 @@ type sigmfMeta struct {
 	Global struct {
 		Datatype   string     `json:"core:datatype"`
 		SampleRate unit.Hertz `json:"core:sample_rate"`
+		Channels   int        `json:"core:num_channels,omitempty"`
 		Version    string     `json:"core:version"`
 	} `json:"global"`
 	Captures    []sigmfCapture `json:"captures"`
@@ -64,21 +62,29 @@ type sigmfCapture struct {
 	Datetime    string     `json:"core:datetime"`
 }
 
-// newRadio draws a site's radio. peak is the greatest amplitude to leave room for, as link.peak gives it.
-func (s *scene) newRadio(name string, site *site, tuning unit.Hertz, peak float64) (*radio, sigmfMeta) {
-	d, rate := newDice(s.seed, name), float64(s.SampleRate)
+// newRadio draws an antenna's radio. peak is the greatest amplitude to leave room for, as link.peak gives it.
+func (s *scene) newRadio(a antenna, tuning unit.Hertz, peak float64) (*radio, sigmfMeta) {
+	d, site, rate := newDice(s.seed, a.radio), &s.sites[a.site], float64(s.SampleRate)
 	lead := time.Duration(d.between(1e6, 3e6))
 	peak *= math.Sqrt(float64(gsm.SymbolRate) / rate)
 	r := &radio{
 		dice:   d,
-		zeroNS: -float64(lead) - site.cableNS - site.clockNS,
+		zeroNS: -float64(lead) - site.cableNS - site.clockNS - a.delayNS,
 		length: int64(math.Round(float64(s.frames+2) * gsm.FrameNS * s.stretch() * 1e-9 * rate)),
 		format: s.Format,
-		gain:   min(noiseOfFullScale, 1/(peak+noiseHeadroom)),
+		gain:   min(noiseOfFullScale, 1/(peak+noiseHeadroom)) * math.Sqrt(fromDB(a.gainDB)),
 		dc:     scale(d.phasor(), dcOffset),
 		twist:  d.angle(),
 	}
-
+	if a.name != a.radio { // a further channel shares the start, the oscillator and the gaps
+		r.dice = newDice(s.seed, a.name)
+		r.dc = scale(r.phasor(), dcOffset)
+	}
+	if s.CoherentHops {
+		// The baseband signal is delayed as a whole, which is what a continuous oscillator gives.
+		// The rest of -2 pi f delay is the same on every carrier, and is in each ray's phase.
+		r.twist = 0
+	}
 	if s.Fast {
 		r.pool = whiteNoise()
 	}
@@ -86,7 +92,7 @@ func (s *scene) newRadio(name string, site *site, tuning unit.Hertz, peak float6
 	meta.Global.Datatype, meta.Global.SampleRate, meta.Global.Version = s.Format, s.SampleRate, "1.2.0"
 	start := s.timing.At.Add(-lead)
 	meta.Captures = []sigmfCapture{{0, tuning, start.String()}}
-	gaps, lost := newDice(s.seed, name+" gaps"), int64(math.Ceil(s.GapDuration.Seconds()*rate))
+	gaps, lost := newDice(s.seed, a.radio+" gaps"), int64(math.Ceil(s.GapDuration.Seconds()*rate))
 	for i := range int64(s.Gaps) { // one in each equal part
 		part := r.length / int64(s.Gaps)
 		end := i*part + 1 + gaps.Int64N(max(part-lost-1, 1)) + lost
@@ -95,14 +101,6 @@ func (s *scene) newRadio(name string, site *site, tuning unit.Hertz, peak float6
 	}
 	return r, meta
 }
-
-func (r *radio) create(path string) (err error) {
-	r.file, err = os.Create(path)
-	r.out = bufio.NewWriterSize(r.file, 256<<10)
-	return err
-}
-
-func (r *radio) close() error { return cmp.Or(r.out.Flush(), r.file.Close()) }
 
 // add lays a block over the signal from sample first onwards.
 func (r *radio) add(first int64, block []complex128) {

@@ -63,7 +63,9 @@ func (s *scene) addRepeater(c *caller) {
 			l.paths = nil
 		}
 		wayNS := (c.place.Distance(place)+onwardM)/unit.LightSpeed + s.repeater.delayNS
-		l.join(tracedPath(d, toward(c.place, place), wayNS-l.flightNS, 1), levelDB)
+		repeated := tracedPath(d, toward(c.place, place), wayNS-l.flightNS, 1)
+		repeated.source = repeated.via
+		l.join(repeated, levelDB)
 		l.blocked = l.blocked || s.Repeater == Behind
 	}
 }

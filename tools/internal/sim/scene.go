@@ -25,6 +25,8 @@ type scene struct {
 	serving              int // index of the cell's own site
 	badClock, badSurvey  string
 	filteredSite         string
+	antennas             []antenna  // site by site
+	deadAntenna          *AntennaID // or nil
 
 	lac, ci    uint16
 	bsic       gsm.BSIC
@@ -56,6 +58,8 @@ func newScene(spec Spec, seed uint64) (*scene, error) {
 		return nil, err
 	}
 	s.addCallers()
+	s.drawAntennas()
+	s.feedAntennas()
 	for i, c := range append([]*caller{s.target}, s.others...) {
 		var err error
 		if c.request, err = s.request(c, rpp.TransactionID(i+1)); err != nil {

@@ -85,6 +85,12 @@ type Spec struct {
 	BadClockNS   Range      // one site's clock is this far off, either way
 	BadSurveyM   Range      // one site is this far from where the settings put it
 
+	// The antennas of each site.
+	Antennas     int  // in each sector: the same rays with independent phases, on the channels of one radio
+	Sectors      int  // each with a radio of its own; 1 is omnidirectional
+	DeadAntenna  bool // one antenna of the serving site has only noise
+	MultiChannel bool // a sector's antennas are the channels of one recording
+
 	// The cell.
 	Band           gsm.Band // 0 leaves it to the seed
 	Downlink       bool     // the cell's LMU records the BCCH, and the settings hold no frame time
@@ -100,9 +106,10 @@ type Spec struct {
 
 	// The caller.
 	Channel                   gsm.ChannelType
-	Timeslot, Subchannel, TSC int  // or Any
-	Carriers                  int  // that the cell uses
-	Hopping                   bool // over all of them
+	Timeslot, Subchannel, TSC int        // or Any
+	Carriers                  int        // that the cell uses
+	CarrierSpan               unit.Hertz // from the lowest of them to the highest; 0 fills five places in eight
+	Hopping                   bool       // over all of them
 	Talk                      Talk
 	StepSymbols               float64 // its bursts come this much later from the middle of the call
 	BestDB                    float64 // at the site that hears it best
@@ -142,12 +149,16 @@ type Spec struct {
 	SampleRate   unit.Hertz
 	TuningOffset unit.Hertz // above the middle of the cell's carriers
 	Format       string     // a SigMF data type: cf32_le, cf32_be, ci16_le, ci16_be, ci8 or cu8
+	CoherentHops bool       // carrier phase is -2 pi f times the delay, across carriers too; otherwise it tells nothing
 	Gaps         int        // in each recording
 	GapDuration  time.Duration
 }
 
 // span is how many places of the carrier raster the cell's carriers spread over.
 func (s *Spec) span() int {
+	if s.CarrierSpan > 0 {
+		return int(s.CarrierSpan/gsm.CarrierSpacing) + 1
+	}
 	if s.FullLoad {
 		return s.Carriers
 	}
@@ -165,6 +176,10 @@ func (s *Spec) Check() error {
 		oneOf("sample format", s.Format, "cf32_le", "cf32_be", "ci16_le", "ci16_be", "ci8", "cu8"),
 		within("duration", 10*time.Millisecond, time.Hour, s.Duration),
 		within("number of sites", 1, 64, s.Sites),
+		within("number of antennas in a sector", 1, maxAntennas, s.Antennas),
+		within("number of sectors", 1, 6, s.Sectors),
+		within("number of antennas at a site", 1, maxAntennas, s.perSite()),
+		within("span of the carriers", 0, 25*unit.MHz, s.CarrierSpan),
 		within("site spacing in metres", 50, 20e3, s.SpacingM),
 		within("clock error in nanoseconds", 0, 1e6, s.ClockErrorNS, s.BadClockNS.low, s.BadClockNS.high),
 		within("survey error in metres", 0, 100e3, s.BadSurveyM.low, s.BadSurveyM.high),
@@ -199,6 +214,12 @@ func (s *Spec) Check() error {
 	channel := gsm.Channel{Type: s.Channel, Subchannel: max(s.Subchannel, 0), Carriers: []unit.Hertz{0}}
 	reach := unit.Hertz(s.span())*gsm.CarrierSpacing/2 + max(s.TuningOffset, -s.TuningOffset)
 	switch {
+	case math.Mod(float64(s.CarrierSpan), float64(gsm.CarrierSpacing)) != 0:
+		return fmt.Errorf("a span of %s is no multiple of the carrier spacing, %s", s.CarrierSpan, gsm.CarrierSpacing)
+	case s.span() < s.Carriers, s.span() > 1 && s.Carriers == 1:
+		return fmt.Errorf("%d carriers cannot span %s: change either, or make the span 0", s.Carriers, s.CarrierSpan)
+	case s.MultiChannel && s.Antennas == 1:
+		return errors.New("a multi-channel recording needs two or more antennas in a sector")
 	case reach > passband*s.SampleRate:
 		return fmt.Errorf("the carriers reach %s from the tuning, which needs a sample rate of %s", reach, reach/passband+0.5)
 	case time.Duration(s.Gaps)*s.GapDuration > s.Duration*9/10:

@@ -126,7 +126,10 @@ func (s *street) trace(l *link, site vector) {
 		if excessM < hiddenM {
 			strengthDB -= hiddenDB
 		}
-		paths = append(paths, s.pair(point.at, excessM, fromDB(strengthDB))...)
+		for _, p := range s.pair(point.at, excessM, fromDB(strengthDB)) {
+			p.source = point.at
+			paths = append(paths, p)
+		}
 	}
 	paths = normalise(paths)
 

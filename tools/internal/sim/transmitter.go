@@ -19,13 +19,15 @@ const (
 // transmitter sends at most one burst a frame.
 type transmitter struct {
 	dice     // for its bits, and the phase of each burst
+	name     string
 	channel  gsm.Channel
 	sends    func(gsm.FrameNumber) bool
 	sync     func(gsm.FrameNumber) (gsm.Burst, bool) // a burst to send in place of a normal one; may be nil
 	startNS  float64                                 // when bit 0 of frame 0 leaves the antenna
 	stepNS   float64                                 // added from the middle of the call
 	mistuned float64                                 // carrier error, as a fraction
-	links    []link                                  // one for each receiver
+	links    []link                                  // one for each site
+	feeds    []link                                  // one for each antenna
 
 	handset
 	track      track
@@ -67,7 +69,7 @@ func (s *scene) downlink(carrier unit.Hertz) []*transmitter {
 			dice:    d,
 			channel: gsm.Channel{Timeslot: timeslot, TSC: s.TSC, Carriers: []unit.Hertz{carrier}},
 			sends:   func(gsm.FrameNumber) bool { return true },
-			startNS: s.slotNS(timeslot) * s.stretch(), mistuned: s.target.mistuned, links: links,
+			startNS: s.slotNS(timeslot) * s.stretch(), mistuned: s.target.mistuned, links: links, feeds: links,
 		})
 	}
 	slots[0].sync = func(frame gsm.FrameNumber) (gsm.Burst, bool) {
@@ -98,6 +100,7 @@ func (s *scene) drawLinks(name string, from geo.Point) []link {
 		scatter := scatterer{newDice(s.seed, fmt.Sprint(name, " paths ", i)), s.dopplerLimit()}
 		approach := math.Cos(math.Atan2(from.Offset(site.place)) - course)
 		via := toward(from, site.place)
+		l.site = via
 		switch s.Profile {
 		case Street:
 			town.trace(l, via)

@@ -35,6 +35,21 @@ type Truth struct {
 	Interferers  []Call         `json:"interferers,omitempty"`   // other cells' callers on the requested channel
 	Repeater     *RepeaterTruth `json:"repeater,omitempty"`      // of the serving cell
 	FilteredSite string         `json:"filtered_site,omitempty"` // the site with a channel filter of its own
+
+	Antennas    map[string][]AntennaTruth `json:"antennas,omitempty"` // of each LMU, if it has several
+	DeadAntenna *AntennaID                `json:"dead_antenna,omitempty"`
+}
+
+// AntennaTruth is the truth about one of a site's antennas.
+type AntennaTruth struct {
+	DelayNS    float64  `json:"delay_ns"`              // as antenna_delay_ns states it
+	AzimuthDeg *float64 `json:"azimuth_deg,omitempty"` // clockwise from north; nil if it is omnidirectional
+}
+
+// AntennaID names an antenna.
+type AntennaID struct {
+	LMU   string `json:"lmu"`
+	Index int    `json:"index"` // from 0, in the order of the site's recordings and their channels
 }
 
 // Place is a point in WGS 84.
@@ -63,11 +78,13 @@ type Call struct {
 	Lat     float64            `json:"lat,omitempty"`
 	Lon     float64            `json:"lon,omitempty"`
 	HeightM float64            `json:"height_m,omitempty"`
-	End     *Place             `json:"end,omitempty"`    // of a straight track from Lat, Lon; nil if it stays there
-	Bursts  int                `json:"bursts,omitempty"` // sent, whether or not a gap hides them
-	EsN0DB  map[string]float64 `json:"es_n0_db,omitempty"`
+	End     *Place             `json:"end,omitempty"`      // of a straight track from Lat, Lon; nil if it stays there
+	Bursts  int                `json:"bursts,omitempty"`   // sent, whether or not a gap hides them
+	EsN0DB  map[string]float64 `json:"es_n0_db,omitempty"` // at one antenna of the best sector
+	// AntennaEsN0DB is the mean level at each antenna, if a site has several.
+	AntennaEsN0DB map[string][]float64 `json:"antenna_es_n0_db,omitempty"`
 	// BoundM is the Cramer-Rao bound on the rms horizontal error, for known bits and
-	// height, line of sight, and all sites but a bad one. It is 0 if they fix no position.
+	// height, line of sight, and every antenna of all sites but a bad one. It is 0 if they fix no position.
 	BoundM   float64            `json:"bound_m,omitempty"`
 	Request  string             `json:"request,omitempty"` // as in request.hex
 	Arrivals map[string]Arrival `json:"arrivals,omitempty"`
@@ -75,7 +92,7 @@ type Call struct {
 
 // Arrival is how a caller's bursts reach a site, at the start of the call.
 type Arrival struct {
-	// DirectNS is the timestamp, less the cable delay, that bit 0 of frame FrameNumber
+	// DirectNS is the timestamp, less the cable and antenna delays, that bit 0 of frame FrameNumber
 	// gets along the straight line: nanoseconds after FrameTime, with ClockErrorNS in it.
 	DirectNS      float64 `json:"direct_ns"`
 	ClockErrorNS  float64 `json:"clock_error_ns"`
@@ -123,6 +140,7 @@ func (s *scene) truth() Truth {
 		Version: truthVersion, Seed: s.seed, Fix: s.Talk != Silent,
 		BadClock: s.badClock, BadSurvey: s.badSurvey, FilteredSite: s.filteredSite,
 		FrameNumber: s.timing.Frame, FrameTime: s.timing.At.UTC(), DriftPPM: s.DriftPPM,
+		Antennas: s.antennaTruths(), DeadAntenna: s.deadAntenna,
 	}
 	if truth.Fix {
 		truth.Call = s.call(s.target)
@@ -142,6 +160,21 @@ func (s *scene) truth() Truth {
 	return truth
 }
 
+func (s *scene) antennaTruths() map[string][]AntennaTruth {
+	if s.perSite() == 1 {
+		return nil
+	}
+	truths := map[string][]AntennaTruth{}
+	for _, a := range s.antennas {
+		id, truth := s.sites[a.site].id, AntennaTruth{DelayNS: a.delayNS}
+		if s.Sectors > 1 {
+			truth.AzimuthDeg = &a.azimuthDeg
+		}
+		truths[id] = append(truths[id], truth)
+	}
+	return truths
+}
+
 func (s *scene) call(c *caller) Call {
 	call := Call{
 		Lat: c.place.Lat, Lon: c.place.Lon, HeightM: c.place.Height, Request: c.request,
@@ -155,6 +188,9 @@ func (s *scene) call(c *caller) Call {
 			call.Bursts++
 		}
 	}
+	if s.perSite() > 1 {
+		call.AntennaEsN0DB = map[string][]float64{}
+	}
 	var sound []observer
 	for i, site := range s.sites {
 		l := &c.links[i]
@@ -165,8 +201,15 @@ func (s *scene) call(c *caller) Call {
 			MeanExcessNS: round(mean, 1), SpreadNS: round(spread, 1), FirstExcessNS: round(l.firstExcessNS(), 1),
 			Blocked: l.blocked,
 		}
+		combined := 0.0
+		for _, feed := range ofSite(s, c.feeds, i) {
+			combined += fromDB(feed.levelDB)
+			if call.AntennaEsN0DB != nil {
+				call.AntennaEsN0DB[site.id] = append(call.AntennaEsN0DB[site.id], round(feed.levelDB, 1))
+			}
+		}
 		if site.id != s.badClock && site.id != s.badSurvey {
-			sound = append(sound, observer{site.place, l.levelDB})
+			sound = append(sound, observer{site.place, combined})
 		}
 	}
 	call.BoundM = round(bound(c.place, sound, call.Bursts, s.ClockErrorNS), 2)
@@ -174,8 +217,8 @@ func (s *scene) call(c *caller) Call {
 }
 
 type observer struct {
-	place   geo.Point
-	levelDB float64
+	place geo.Point
+	esN0  float64 // as a ratio, summed over its antennas
 }
 
 // bound inverts the Fisher information on east and north, with the time of sending unknown.
@@ -183,7 +226,7 @@ func bound(caller geo.Point, sites []observer, bursts int, clockErrorNS float64)
 	perEsN0 := 2 * float64(bursts) * gsm.BurstBits * meanSquareBandwidth()
 	var total, e, n, ee, en, nn float64
 	for _, site := range sites {
-		weight := 1 / (1/(perEsN0*fromDB(site.levelDB)) + clockErrorNS*clockErrorNS)
+		weight := 1 / (1/(perEsN0*site.esN0) + clockErrorNS*clockErrorNS)
 		east, north := caller.Offset(site.place)
 		length := caller.Distance(site.place) * unit.LightSpeed
 		east, north = east/length, north/length // ns per metre

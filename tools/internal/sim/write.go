@@ -10,6 +10,8 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/utdoa/utdoa/dsp/geo"
@@ -26,7 +28,7 @@ const (
 	mark = "# Simulated by utdoa sim, which may replace this folder's files.\n"
 )
 
-var sceneFile = regexp.MustCompile(`^(network\.toml|request\.hex|truth\.json|lmu\d\d(-down)?\.sigmf-(meta|data))$`)
+var sceneFile = regexp.MustCompile(`^(network\.toml|request\.hex|truth\.json|lmu\d\d([b-l]|-down)?\.sigmf-(meta|data))$`)
 
 // Write writes the scene that seed picks from spec into dir, which must be new,
 // empty, or hold only a scene that Write made. Its memory hardly grows with the
@@ -46,13 +48,13 @@ func Write(dir string, spec Spec, seed uint64) (Truth, error) {
 		return Truth{}, err
 	}
 	middle := (slices.Min(s.carriers) + slices.Max(s.carriers)) / 2
-	if err := s.record(dir, "", s.sites, s.uplink, middle+s.TuningOffset); err != nil {
+	if err := s.record(dir, s.antennas, s.channels(), s.uplink, middle+s.TuningOffset); err != nil {
 		return Truth{}, err
 	}
 	if s.Downlink {
 		carrier, err := s.Band.Downlink(s.bcch)
 		if err == nil {
-			err = s.record(dir, "-down", s.sites[s.serving:][:1], s.downlink(carrier), carrier)
+			err = s.record(dir, []antenna{s.downlinkAntenna()}, 1, s.downlink(carrier), carrier)
 		}
 		if err != nil {
 			return Truth{}, err
@@ -85,29 +87,58 @@ func makeRoom(dir string) error {
 	return nil
 }
 
-// record writes one recording for each site; the transmitters' links are in the same order.
-func (s *scene) record(dir, suffix string, sites []site, transmitters []*transmitter, tuning unit.Hertz) (err error) {
+// channels is the number of antennas in one uplink recording.
+func (s *Spec) channels() int {
+	if s.MultiChannel {
+		return s.Antennas
+	}
+	return 1
+}
+
+// downlinkAntenna is the serving site's first, with a radio of its own.
+func (s *scene) downlinkAntenna() antenna {
+	a := ofSite(s, s.antennas, s.serving)[0]
+	a.name += "-down"
+	a.radio = a.name
+	return a
+}
+
+// record writes a recording for every so many antennas; the transmitters' feeds are in the same order.
+func (s *scene) record(dir string, antennas []antenna, channels int, on []*transmitter, tuning unit.Hertz) (err error) {
 	var radios []*radio
+	var files []*dataFile
 	defer func() {
-		for _, r := range radios {
-			err = cmp.Or(err, r.close())
+		for _, f := range files {
+			err = cmp.Or(err, f.close())
 		}
 	}()
-	for i := range sites {
-		name := sites[i].id + suffix
-		r, meta := s.newRadio(name, &sites[i], tuning, peak(transmitters, i))
-		if name == s.filteredSite { // its uplink only; the filter follows the amplifier, so it shapes the noise too
+	for i, a := range antennas {
+		r, meta := s.newRadio(a, tuning, peak(on, i/s.perSite()))
+		// The filter is in the uplink only. It follows the amplifier, so it shapes the noise too.
+		if s.sites[a.site].id == s.filteredSite && a != s.downlinkAntenna() {
 			r.filtered, r.pool = true, newNoisePool(s.channelFilter(tuning, poolSamples))
 		}
-		if err := writeJSON(filepath.Join(dir, name+".sigmf-meta"), meta); err != nil {
-			return err
+		if i%channels == 0 {
+			file, err := createRecording(filepath.Join(dir, a.name), meta, channels)
+			if err != nil {
+				return err
+			}
+			files = append(files, file)
 		}
-		if err := r.create(filepath.Join(dir, name+".sigmf-data")); err != nil {
-			return err
-		}
+		r.out = files[i/channels].channel(i % channels)
 		radios = append(radios, r)
 	}
-	return s.broadcast(transmitters, tuning, radios)
+	return s.broadcast(on, tuning, radios)
+}
+
+func createRecording(base string, meta sigmfMeta, channels int) (*dataFile, error) {
+	if channels > 1 {
+		meta.Global.Channels = channels
+	}
+	if err := writeJSON(base+".sigmf-meta", meta); err != nil {
+		return nil, err
+	}
+	return createDataFile(base+".sigmf-data", meta.Global.Datatype, channels)
 }
 
 // peak is the amplitude at a site when the busiest timeslot's signals add in phase.
@@ -142,13 +173,28 @@ func (s *scene) settings() []byte {
 		if s.ClockSigmaNS > 0 {
 			fmt.Fprintf(text, "clock_sigma_ns = %g\n", s.ClockSigmaNS)
 		}
-		fmt.Fprintf(text, "cable_delay_ns = %.1f\nrecordings = [\"%s.sigmf-meta\"", site.cableNS, site.id)
-		if s.Downlink && i == s.serving {
-			fmt.Fprintf(text, ", \"%s-down.sigmf-meta\"", site.id)
-		}
-		text.WriteString("]\n")
+		fmt.Fprintf(text, "cable_delay_ns = %.1f\n", site.cableNS)
+		s.listAntennas(text, i)
 	}
 	return text.Bytes()
+}
+
+// listAntennas states a site's antenna delays and recordings.
+func (s *scene) listAntennas(text *bytes.Buffer, site int) {
+	var delays, recordings []string
+	for k, a := range ofSite(s, s.antennas, site) {
+		delays = append(delays, fmt.Sprintf("%.1f", a.delayNS))
+		if k%s.channels() == 0 {
+			recordings = append(recordings, strconv.Quote(a.name+".sigmf-meta"))
+		}
+	}
+	if s.Downlink && site == s.serving {
+		recordings = append(recordings, strconv.Quote(s.downlinkAntenna().name+".sigmf-meta"))
+	}
+	if len(delays) > 1 {
+		fmt.Fprintf(text, "antenna_delay_ns = [%s]\n", strings.Join(delays, ", "))
+	}
+	fmt.Fprintf(text, "recordings = [%s]\n", strings.Join(recordings, ", "))
 }
 
 func writeJSON(path string, value any) error {

@@ -38,7 +38,7 @@ func TestKindsHaveTheShapeOfTheSharedScenes(t *testing.T) {
 			t.Errorf("%s: ours is %+v, theirs %+v", kind, ours, theirs)
 		}
 		near(t, kind+" bursts", float64(ours.Bursts), float64(theirs.Bursts), 0)
-		r, _ := s.newRadio("", &s.sites[0], 0, 1)
+		r, _ := s.newRadio(s.antennas[0], 0, 1)
 		size := r.length * int64(len(encode(nil, []complex128{0}, s.Format)))
 		near(t, kind+" recording's size", float64(size), float64(must(os.Stat(filepath.Join(dir, "lmu01.sigmf-data"))).Size()), 4)
 
