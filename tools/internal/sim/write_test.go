@@ -127,14 +127,19 @@ func TestWriteReplacesOnlyItsOwnScenes(t *testing.T) {
 
 func TestImpossibleSpecsAreRefused(t *testing.T) {
 	for want, change := range map[string]func(*Spec){
-		"number of sites":     func(s *Spec) { s.Sites = 0 },
-		"level in dB is NaN":  func(s *Spec) { s.BestDB = math.NaN() },
-		"unknown profile":     func(s *Spec) { s.Profile = "moon" },
-		"needs a sample rate": func(s *Spec) { s.Carriers = 5 },
-		"do not fit":          func(s *Spec) { s.Gaps = 6 },
-		"has no DTX":          func(s *Spec) { s.Channel, s.Talk = gsm.SDCCH8, DTX },
-		"subchannel":          func(s *Spec) { s.Subchannel = 3 },
-		"has no room":         func(s *Spec) { s.Band, s.Carriers, s.SampleRate = gsm.GSM450, 40, 20e6 },
+		"number of sites":      func(s *Spec) { s.Sites = 0 },
+		"level in dB is NaN":   func(s *Spec) { s.BestDB = math.NaN() },
+		"unknown profile":      func(s *Spec) { s.Profile = "moon" },
+		"needs a sample rate":  func(s *Spec) { s.Carriers = 5 },
+		"antennas at a site":   func(s *Spec) { s.Antennas, s.Sectors = 5, 3 },
+		"number of sectors":    func(s *Spec) { s.Sectors = 0 },
+		"two or more antennas": func(s *Spec) { s.MultiChannel = true },
+		"cannot span":          func(s *Spec) { s.Carriers, s.CarrierSpan = 6, 400e3 },
+		"no multiple":          func(s *Spec) { s.Carriers, s.CarrierSpan = 2, 300e3 },
+		"do not fit":           func(s *Spec) { s.Gaps = 6 },
+		"has no DTX":           func(s *Spec) { s.Channel, s.Talk = gsm.SDCCH8, DTX },
+		"subchannel":           func(s *Spec) { s.Subchannel = 3 },
+		"has no room":          func(s *Spec) { s.Band, s.Carriers, s.SampleRate = gsm.GSM450, 40, 20e6 },
 	} {
 		spec := short("open")
 		change(&spec)
