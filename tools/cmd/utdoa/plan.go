@@ -24,7 +24,9 @@ type planCommand struct {
 	Output        string   `short:"o" default:"plan" placeholder:"NAME" help:"Write NAME.png and NAME.geojson (default: ${default})."`
 	Terrain       string   `default:"suburban" enum:"open,suburban,urban" help:"One of ${enum}."`
 	Band          string   `default:"gsm900" help:"The callers' band."`
-	TimingErrorNS *float64 `name:"timing-error-ns" placeholder:"NS" help:"What echoes leave at each site, rms, in place of the terrain's figure."`
+	TimingErrorNS *float64 `name:"timing-error-ns" placeholder:"NS" help:"What echoes leave at one antenna, rms, in place of the terrain's figure."`
+
+	Antennas int `default:"1" placeholder:"N" help:"Diversity antennas in each sector, unless the list gives them."`
 }
 
 func (planCommand) Help() string {
@@ -32,7 +34,7 @@ func (planCommand) Help() string {
 
 Example:
 
-  utdoa plan sites.csv --terrain urban --band dcs1800 -o city`
+  utdoa plan sites.csv --terrain urban --band dcs1800 --antennas 2 -o city`
 }
 
 type planReport struct {
@@ -41,10 +43,13 @@ type planReport struct {
 	Sites         int      `json:"sites"`
 	Terrain       string   `json:"terrain"`
 	TimingErrorNS float64  `json:"timing_error_ns"`
+	Antennas      int      `json:"antennas"` // at a site that does not state its own
 	AreaKM2       float64  `json:"area_km2"` // that the sites enclose; the rest describes it
 	MedianM       *float64 `json:"median_m"`
 	Within50MPct  float64  `json:"within_50_m_pct"`
 	Within150MPct float64  `json:"within_150_m_pct"`
+
+	diversity string
 }
 
 func (c *planCommand) conditions() (plan.Conditions, error) {
@@ -54,8 +59,12 @@ func (c *planCommand) conditions() (plan.Conditions, error) {
 			return plan.Conditions{}, fmt.Errorf("--timing-error-ns %v is not from 0 to 100000", terrain.EchoNS)
 		}
 	}
+	if c.Antennas < 1 || c.Antennas > sitelist.MaxAntennas {
+		return plan.Conditions{}, fmt.Errorf("--antennas %d is not from 1 to %d", c.Antennas, sitelist.MaxAntennas)
+	}
 	band, err := textfile.ParseBand(c.Band)
-	return plan.Conditions{Terrain: terrain, HighBand: band == gsm.DCS1800 || band == gsm.PCS1900}, err
+	highBand := band == gsm.DCS1800 || band == gsm.PCS1900
+	return plan.Conditions{Terrain: terrain, HighBand: highBand, Antennas: c.Antennas}, err
 }
 
 func (c *planCommand) Run(s *session) error {
@@ -74,6 +83,7 @@ func (c *planCommand) Run(s *session) error {
 	name, summary := strings.TrimSuffix(strings.TrimSuffix(c.Output, ".png"), ".geojson"), m.Summary()
 	report := planReport{
 		PNG: name + ".png", GeoJSON: name + ".geojson", Sites: len(sites), Terrain: c.Terrain, TimingErrorNS: conditions.EchoNS,
+		Antennas: c.Antennas, diversity: m.Diversity(),
 		AreaKM2: rounded(summary.AreaKM2, 2), Within50MPct: rounded(100*summary.Within50M, 1), Within150MPct: rounded(100*summary.Within150M, 1),
 	}
 	if !math.IsInf(summary.MedianM, 1) {
@@ -92,8 +102,9 @@ func (c *planCommand) Run(s *session) error {
 }
 
 func (r planReport) String() string {
-	text := fmt.Sprintf("Wrote     %s and %s\nAssumed   %s terrain, %g ns of timing error from echoes\nEnclosed  %g km² by %d sites\n",
-		r.PNG, r.GeoJSON, r.Terrain, r.TimingErrorNS, r.AreaKM2, r.Sites)
+	text := fmt.Sprintf("Wrote     %s and %s\nAssumed   %s terrain, %g ns of timing error from echoes, %s\n"+
+		"Enclosed  %g km² by %d sites\n",
+		r.PNG, r.GeoJSON, r.Terrain, r.TimingErrorNS, r.diversity, r.AreaKM2, r.Sites)
 	if r.AreaKM2 > 0 {
 		text += fmt.Sprintf("Accuracy  50 m on %g%% of that ground, 150 m on %g%%, for 80%% of calls\n", r.Within50MPct, r.Within150MPct)
 	}

@@ -42,7 +42,9 @@ func (m *Map) WriteGeoJSON(w io.Writer) error {
 		}
 	}
 	for _, site := range m.sites {
-		c.Features = append(c.Features, feature{"Feature", geometry{"Point", position{site.Antenna.Lon, site.Antenna.Lat}}, map[string]any{"name": site.Name}})
+		point := geometry{"Point", position{site.Antenna.Lon, site.Antenna.Lat}}
+		properties := map[string]any{"name": site.Name, "diversity_antennas": m.antennasAt(site)}
+		c.Features = append(c.Features, feature{"Feature", point, properties})
 	}
 	return json.NewEncoder(w).Encode(c)
 }

@@ -15,7 +15,7 @@ import (
 type Terrain struct {
 	Name   string
 	LossDB float64 // over the first kilometre, at 900 MHz
-	EchoNS float64 // the timing error that echoes leave at a site, rms
+	EchoNS float64 // the timing error that echoes leave at one antenna, rms
 }
 
 // Terrains have Hata's loss for a 30 m mast, and timing errors that are assumed.
@@ -47,12 +47,22 @@ const (
 	draws             = 32 // of shadowing
 )
 
+// sharedMultipath is the share of the multipath error's variance that a site's antennas have in
+// common: the NLOS excess delay. The rest is from fading, which is independent. Assumed.
+const sharedMultipath = 0.5
+
+// multipathNS is the rms timing error of a site with so many diversity antennas.
+func (t Terrain) multipathNS(antennas int) float64 {
+	return t.EchoNS * math.Sqrt(sharedMultipath+(1-sharedMultipath)/float64(antennas))
+}
+
 func ratio(db float64) float64 { return math.Pow(10, db/10) }
 
 // mast is a site on the map's plane.
 type mast struct {
 	east, north float64
 	floor       float64        // the variance of its time at any signal level, in m²
+	combining   float64        // the gain in Es/N0 of maximal-ratio combining: its number of antennas
 	shadows     [draws]float64 // the same all over the map, which keeps it smooth
 }
 
@@ -68,7 +78,7 @@ func newShadows(dice *rand.Rand) (shadows [draws]float64) {
 type link struct {
 	*mast
 	distance, east, north float64 // the last two make a unit vector
-	level                 float64 // Es/N0 at full power, without shadowing
+	level                 float64 // Es/N0 at one antenna, at full power and without shadowing
 }
 
 // model predicts the accuracy at one place after another.
@@ -121,14 +131,16 @@ func (m *model) bound(draw int) (geo.Covariance, bool) {
 		metresPerRadian = unit.LightSpeed * 1e9 / (2 * math.Pi * bandwidthHz)
 		noise           = metresPerRadian * metresPerRadian / (2 * symbols) // m² at an Es/N0 of 0 dB
 	)
-	best := 0.0
+	loudest := 0.0 // at one antenna, which is what power control goes by
+	best := 0.0    // after combining
 	for _, l := range m.links {
-		best = max(best, l.level*l.shadows[draw])
+		loudest = max(loudest, l.level*l.shadows[draw])
+		best = max(best, l.level*l.shadows[draw]*l.combining)
 	}
 	var directions, places scatter
 	heard := 0
 	for _, l := range m.links {
-		if level := l.level * l.shadows[draw] * min(1, controlled/best); level >= weakest {
+		if level := l.level * l.shadows[draw] * l.combining * min(1, controlled/loudest); level >= weakest {
 			weight := 1 / (l.floor + noise/level)
 			directions.add(weight, l.east, l.north)
 			places.add(weight, l.east*l.distance, l.north*l.distance)

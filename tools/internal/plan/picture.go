@@ -69,8 +69,9 @@ func (m *Map) WritePNG(w io.Writer) error {
 	page := draw.Crop(draw.New(picture), pad, -pad, pad, -pad)
 	page.FillText(lettering(15), vg.Point{X: pad, Y: page.Max.Y - 8}, fmt.Sprintf("Expected accuracy for %.0f%% of calls", 100*Share))
 	page.FillText(lettering(10), vg.Point{X: pad, Y: page.Max.Y - 27}, fmt.Sprintf(
-		"A prediction for %d sites in %s terrain at %s MHz, with %g ns of timing error from echoes. Origin %.4f, %.4f.",
-		len(m.sites), m.Name, map[bool]string{false: "850 or 900", true: "1800 or 1900"}[m.HighBand], m.EchoNS, m.origin.Lat, m.origin.Lon))
+		"A prediction for %d sites, %s, in %s terrain at %s MHz, with %g ns of multipath error. Origin %.4f, %.4f.",
+		len(m.sites), m.Diversity(), m.Name, map[bool]string{false: "850 or 900", true: "1800 or 1900"}[m.HighBand],
+		m.EchoNS, m.origin.Lat, m.origin.Lon))
 
 	p := plot.New()
 	p.X.Min, p.X.Max = m.west/1000, (m.west+float64(m.columns)*m.cellM)/1000

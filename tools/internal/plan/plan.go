@@ -28,7 +28,10 @@ const (
 type Conditions struct {
 	Terrain
 	HighBand bool
+	Antennas int // for diversity, in each sector of a site that does not state its own; 0 is 1
 }
+
+func (c Conditions) antennasAt(site sitelist.Site) int { return cmp.Or(site.Diversity, c.Antennas, 1) }
 
 // Map is the expected accuracy on a grid of square cells.
 type Map struct {
@@ -57,23 +60,44 @@ func New(ctx context.Context, sites []sitelist.Site, c Conditions) (*Map, error)
 		})
 		return nil, fmt.Errorf("%q is %.0f km from the middle of the sites, and the limit is %.0f km: plan one region at a time", far.Name, extent/1000, maxExtentM/1000)
 	}
-	m := &Map{Conditions: c, sites: sites, origin: origin}
-	dice := rand.New(rand.NewPCG(1, 1))
-	for _, site := range sites {
-		east, north := origin.Offset(site.Antenna)
-		sigma := unit.LightSpeed * math.Hypot(c.EchoNS, cmp.Or(site.ClockSigmaNS, usualClockSigmaNS))
-		m.masts = append(m.masts, mast{east, north, sigma * sigma, newShadows(dice)})
-	}
+	predictor := newModel(sites, origin, c)
+	m := &Map{Conditions: c, sites: sites, origin: origin, masts: predictor.masts}
 	m.hull = hull(m.masts)
 	m.frame()
-	predictor := model{masts: m.masts, lossDB: c.LossDB}
-	if c.HighBand {
-		predictor.lossDB += highBandDB
-	}
 	for i := 0; i < m.rows*m.columns && ctx.Err() == nil; i++ {
 		m.accuracy = append(m.accuracy, predictor.accuracy(m.centre(i)))
 	}
 	return m, ctx.Err()
+}
+
+// Diversity says how many antennas the sites have, as in "1 to 2 antennas a sector".
+func (m *Map) Diversity() string {
+	fewest, most := sitelist.MaxAntennas, 1
+	for _, site := range m.sites {
+		fewest, most = min(fewest, m.antennasAt(site)), max(most, m.antennasAt(site))
+	}
+	switch {
+	case most == 1:
+		return "1 antenna a sector"
+	case fewest == most:
+		return fmt.Sprintf("%d antennas a sector", most)
+	}
+	return fmt.Sprintf("%d to %d antennas a sector", fewest, most)
+}
+
+// newModel puts the sites on the plane around an origin.
+func newModel(sites []sitelist.Site, origin geo.Point, c Conditions) *model {
+	m, dice := &model{lossDB: c.LossDB}, rand.New(rand.NewPCG(1, 1))
+	if c.HighBand {
+		m.lossDB += highBandDB
+	}
+	for _, site := range sites {
+		east, north := origin.Offset(site.Antenna)
+		antennas := c.antennasAt(site)
+		sigma := unit.LightSpeed * math.Hypot(c.multipathNS(antennas), cmp.Or(site.ClockSigmaNS, usualClockSigmaNS))
+		m.masts = append(m.masts, mast{east, north, sigma * sigma, float64(antennas), newShadows(dice)})
+	}
+	return m
 }
 
 // frame lays the grid over the sites, with a margin of about their spacing.

@@ -63,8 +63,29 @@ func TestTheMapAgreesWithTheSolver(t *testing.T) {
 	}
 }
 
+func TestDiversityAveragesTheFadesAndAddsItsGain(t *testing.T) {
+	middleM := func(sites []sitelist.Site, c Conditions) float64 { return newModel(sites, taveuni, c).accuracy(0, 0) }
+	// Where multipath limits, two antennas leave the root of three quarters of its error.
+	sites, town := hexagon(500), Conditions{Terrain: Terrain{LossDB: 100, EchoNS: 1000}}
+	one := middleM(sites, town)
+	for i := range sites {
+		sites[i].Diversity = 2
+	}
+	town.Antennas = 4 // a site's own count comes first
+	if two := middleM(sites, town); math.Abs(two/one-math.Sqrt(0.75)) > 0.01 {
+		t.Errorf("%.1f m with one antenna, and %.1f m with two", one, two)
+	}
+	// Where noise limits, four antennas make up for 6 dB of loss.
+	sites = hexagon(10000)
+	one = middleM(sites, Conditions{Terrain: Terrain{LossDB: 112}})
+	four := middleM(sites, Conditions{Terrain: Terrain{LossDB: 112 + 10*math.Log10(4)}, Antennas: 4})
+	if !(math.Abs(four/one-1) < 0.02) {
+		t.Errorf("%.1f m with one antenna, and %.1f m with four", one, four)
+	}
+}
+
 func TestSitesTooFarApartToHear(t *testing.T) {
-	if s := mapOf(t, hexagon(25000), Conditions{Terrains[2], true}).Summary(); s.Within150M > 0 {
+	if s := mapOf(t, hexagon(25000), Conditions{Terrain: Terrains[2], HighBand: true}).Summary(); s.Within150M > 0 {
 		t.Errorf("%+v", s)
 	}
 }

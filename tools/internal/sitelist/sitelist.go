@@ -12,14 +12,20 @@ import (
 	"github.com/utdoa/utdoa/hal/textfile"
 )
 
-const maxRows = 200_000
+const (
+	maxRows = 200_000
+
+	// MaxAntennas is the most that a site has.
+	MaxAntennas = 12
+)
 
 // Site is a receiver or a transmitter.
 type Site struct {
 	Name         string
 	Antenna      geo.Point // at height 0 if none is given
-	CableDelayNS float64
-	ClockSigmaNS float64 // zero if not given
+	CableDelayNS float64   // to its first antenna
+	ClockSigmaNS float64   // zero if not given
+	Diversity    int       // antennas in each sector; zero if not given
 }
 
 var layout = textfile.Layout{
@@ -27,6 +33,7 @@ var layout = textfile.Layout{
 		{Name: "name", Aliases: []string{"id", "lmu", "lmu_id", "site", "site_name", "site_id"}, Required: true},
 		{Name: "role"}, textfile.Lat, textfile.Lon,
 		{Name: "height_m", Aliases: []string{"height", "altitude_m", "alt_m"}}, {Name: "cable_delay_ns"}, {Name: "clock_sigma_ns"},
+		{Name: "diversity_antennas"},
 	},
 	Headerless: []string{"name", "role", "lat", "lon"},
 }
@@ -58,6 +65,10 @@ func Read(path string) (receivers, transmitters []Site, err error) {
 			Name:         table.Text("name"),
 			Antenna:      geo.Point{Lat: table.Latitude("lat"), Lon: table.Longitude("lon"), Height: optional("height_m", -1000, 10000)},
 			CableDelayNS: optional("cable_delay_ns", -1e6, 1e6), ClockSigmaNS: optional("clock_sigma_ns", 0, 1e6),
+		}
+		antennas := optional("diversity_antennas", 1, MaxAntennas)
+		if site.Diversity = int(antennas); float64(site.Diversity) != antennas {
+			table.Fail("diversity_antennas %g is not a whole number", antennas)
 		}
 		key := strings.ToLower(site.Name)
 		if line, taken := lines[key]; taken {
@@ -97,6 +108,8 @@ func readSettings(path string) (sites []Site, err error) {
 			HeightM      float64 `json:"height_m"`
 			CableDelayNS float64 `json:"cable_delay_ns"`
 			ClockSigmaNS float64 `json:"clock_sigma_ns"`
+
+			AntennaDelayNS []float64 `json:"antenna_delay_ns"`
 		}
 	}
 	text, err := settings.MarshalJSON()
@@ -104,7 +117,13 @@ func readSettings(path string) (sites []Site, err error) {
 		err = json.Unmarshal(text, &network)
 	}
 	for _, l := range network.LMU {
-		sites = append(sites, Site{l.ID, geo.Point{Lat: l.Lat, Lon: l.Lon, Height: l.HeightM}, l.CableDelayNS, l.ClockSigmaNS})
+		if len(l.AntennaDelayNS) > 0 {
+			l.CableDelayNS += l.AntennaDelayNS[0]
+		}
+		sites = append(sites, Site{
+			Name: l.ID, Antenna: geo.Point{Lat: l.Lat, Lon: l.Lon, Height: l.HeightM},
+			CableDelayNS: l.CableDelayNS, ClockSigmaNS: l.ClockSigmaNS,
+		})
 	}
 	return sites, err
 }
