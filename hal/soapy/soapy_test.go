@@ -39,6 +39,7 @@ func TestThroughSoapySDR(t *testing.T) {
 	t.Run("refusals", testRefusals)
 	cases := map[string]func(*testing.T){
 		"two channels": testTwoChannels, "untimed": testUntimed, "scene": testScene, "acquiring clock": testAcquiringClock,
+		"diversity": testDiversity,
 	}
 	for name, c := range passingFaults {
 		cases[name] = c.test
@@ -113,6 +114,22 @@ func testTwoChannels(t *testing.T) {
 		if _, err := radio.Read(ctx, dst); !errors.Is(err, fs.ErrClosed) {
 			t.Errorf("after Close: %v", err)
 		}
+	}
+}
+
+// testDiversity wants two channels on one centre to stay in step, through an overflow too.
+func testDiversity(t *testing.T) {
+	config := timedConfig("fault=overflow")
+	config.Channels = append(config.Channels, config.Channels[0])
+	ctx, radios := mustOpen(t, config)
+	first, second := make([]complex64, 1000), make([]complex64, 1000)
+	for gap := false; !gap; {
+		block := readTrue(ctx, t, radios[0], first)
+		// The first channel has these samples, so the second has them too.
+		if twin := readTrue(ctx, t, radios[1], second[:block.Len]); twin != block || second[0] != -first[0] {
+			t.Fatalf("%+v with %v, and %+v with %v", block, first[0], twin, second[0])
+		}
+		gap = block.Gap
 	}
 }
 

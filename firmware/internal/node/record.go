@@ -5,10 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
 	"strings"
 	"sync"
 	"time"
 
+	"github.com/utdoa/utdoa/dsp/unit"
 	"github.com/utdoa/utdoa/firmware/internal/config"
 	"github.com/utdoa/utdoa/hal"
 	"github.com/utdoa/utdoa/hal/monitor"
@@ -18,8 +20,8 @@ import (
 // lockWait is how long a clock that has just been opened may take to number its pulses.
 const lockWait = 20 * time.Second
 
-// Record writes each of an LMU's channels as SigMF, all from about the same
-// instant. With several, each file's name ends in its channel's number. A start
+// Record writes each of an LMU's channels as SigMF, those of a timed device from the
+// same sample. With several, each file's name ends in its channel's number. A start
 // other than zero lets several sites record the same moment.
 func Record(ctx context.Context, path, output string, start time.Time, options record.Options, log *slog.Logger) ([]record.Summary, error) {
 	settings, err := config.LoadStation(path)
@@ -36,7 +38,12 @@ func Record(ctx context.Context, path, output string, start time.Time, options r
 		return nil, err
 	}
 	defer closeAll(radios)
+	return recordChannels(ctx, radios, output, start, options, log)
+}
 
+func recordChannels(
+	ctx context.Context, radios []hal.Radio, output string, start time.Time, options record.Options, log *slog.Logger,
+) ([]record.Summary, error) {
 	output = strings.TrimSuffix(strings.TrimSuffix(output, ".sigmf-meta"), ".sigmf-data")
 	summaries, errs := make([]record.Summary, len(radios)), make([]error, len(radios))
 	ctx, stop := context.WithCancel(ctx)
@@ -78,19 +85,26 @@ func awaitLock(ctx context.Context, pulses hal.Pulses, log *slog.Logger) hal.Pul
 	return pulses
 }
 
-// skipUntil reads and drops samples until an instant: by their stamps if those are GPS time, or else by the host's clock.
+// skipUntil reads and drops samples until an instant. With GPS stamps it stops at the nearest sample, so
+// that a device's channels start together however their blocks fall. Otherwise it goes by the host's clock.
 func skipUntil(ctx context.Context, radio hal.Radio, start time.Time) error {
 	if start.IsZero() {
 		return nil
 	}
 	info, samples := radio.Info(), make([]complex64, 4096)
-	for now := (time.Time{}); now.Before(start); {
-		block, err := radio.Read(ctx, samples)
+	for count := 1; count > 0; {
+		block, err := radio.Read(ctx, samples[:count])
 		if err != nil {
 			return fmt.Errorf("%s, before the start: %w", info.Name, err)
 		}
-		if now = time.Now(); info.Timed {
-			now = block.Time.AddSamples(int64(block.Len+len(samples)), info.Rate).UTC()
+		switch {
+		case info.Timed:
+			left := math.Round(unit.FromUTC(start).Sub(block.Time).Seconds()*float64(info.Rate)) - float64(block.Len)
+			count = int(min(max(left, 0), float64(len(samples))))
+		case time.Now().Before(start):
+			count = len(samples)
+		default:
+			count = 0
 		}
 	}
 	return nil
