@@ -9,12 +9,10 @@ import (
 	"log/slog"
 	"math"
 	"net"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/utdoa/utdoa/dsp/baseband"
 	"github.com/utdoa/utdoa/dsp/geo"
 	"github.com/utdoa/utdoa/dsp/unit"
 	"github.com/utdoa/utdoa/firmware/internal/config"
@@ -169,18 +167,20 @@ func (p *playback) start(site *config.LMU) (fabric.LMU, error) {
 	if len(site.Recordings) == 0 {
 		return nil, errors.New("it has no recordings")
 	}
-	var inputs []lmu.Input
-	var roundingNS float64 // the worst of the site's recordings
 	for _, path := range site.Recordings {
 		if other, ok := p.players[path]; ok && other != site.ID {
 			return nil, p.fail(fmt.Errorf("%s lists %s for both %s and %s, but it was made in one place", p.network.Path, path, other, site.ID))
 		}
 		p.players[path] = site.ID
-		radio, err := replay.Open(path, replay.Options{Paced: p.paced})
-		if err != nil {
-			return nil, p.fail(err)
-		}
-		p.radios = append(p.radios, radio)
+	}
+	radios, err := openSite(p.network, site, p.paced)
+	if err != nil {
+		return nil, p.fail(err)
+	}
+	p.radios = append(p.radios, radios...)
+	var inputs []lmu.Input
+	var roundingNS float64 // the worst of the site's recordings
+	for _, radio := range radios {
 		roundingNS = max(roundingNS, radio.Info().RoundingNS)
 		inputs = append(inputs, lmu.Input{Radio: radio, Reach: p.reach(radio.Info())})
 	}
@@ -197,8 +197,7 @@ func (p *playback) reach(info hal.RadioInfo) time.Duration {
 	for i := range p.network.Cells {
 		cell := &p.network.Cells[i]
 		carrier, _ := cell.Band.Downlink(cell.BCCH)
-		covers := func(centre unit.Hertz) bool { return baseband.Covers(info.Rate, centre, carrier) }
-		if cell.Timing == nil && slices.ContainsFunc(info.Centres, covers) {
+		if cell.Timing == nil && covers(info, carrier) {
 			return replayReach + lmu.CellSearch
 		}
 	}
@@ -213,9 +212,7 @@ func (p *playback) fail(err error) error {
 }
 
 func (p *playback) stop() error {
-	for _, radio := range p.radios {
-		_ = radio.Close() // it was only read
-	}
+	closeRadios(p.radios)
 	return p.err
 }
 

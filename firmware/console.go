@@ -11,7 +11,6 @@ import (
 	"github.com/utdoa/utdoa/firmware/internal/console"
 	"github.com/utdoa/utdoa/hal"
 	"github.com/utdoa/utdoa/hal/monitor"
-	"github.com/utdoa/utdoa/hal/replay"
 	"github.com/utdoa/utdoa/rpp"
 )
 
@@ -79,13 +78,13 @@ func survey(network *config.Network, site *config.LMU) console.LMU {
 			}
 		}
 	}
-	for _, path := range site.Recordings {
-		radio, err := replay.Open(path, replay.Options{})
-		if err != nil {
-			return console.LMU{ID: site.ID, Offline: err.Error()}
-		}
+	radios, err := openSite(network, site, false)
+	if err != nil {
+		return console.LMU{ID: site.ID, Offline: err.Error()}
+	}
+	defer closeRadios(radios)
+	for _, radio := range radios {
 		health.Radios = append(health.Radios, surveyRadio(radio))
-		_ = radio.Close() // it was only read
 	}
 	return health
 }

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/utdoa/utdoa/firmware/internal/config"
-	"github.com/utdoa/utdoa/hal/replay"
 )
 
 // Settings is a network.toml that has been read and checked.
@@ -28,20 +27,20 @@ func (s *Settings) MarshalJSON() ([]byte, error) { return s.network.JSON(), nil 
 
 // Warnings lists what is allowed but is more likely a slip. It opens the
 // recordings, and names those whose times have too few decimals, and the first
-// that cannot be played.
+// that cannot be played or does not fit its site's antenna delays.
 func (s *Settings) Warnings() []string {
 	warnings := slices.Clone(s.network.Warnings)
-	for _, lmu := range s.network.LMUs {
-		for _, path := range lmu.Recordings {
-			radio, err := replay.Open(path, replay.Options{})
-			if err != nil {
-				return append(warnings, err.Error())
-			}
+	for i := range s.network.LMUs {
+		radios, err := openSite(s.network, &s.network.LMUs[i], false)
+		if err != nil {
+			return append(warnings, err.Error())
+		}
+		for _, radio := range radios {
 			if warning := roundingWarning(radio.Info()); warning != "" {
 				warnings = append(warnings, warning)
 			}
-			radio.Close()
 		}
+		closeRadios(radios)
 	}
 	return warnings
 }

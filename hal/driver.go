@@ -38,10 +38,11 @@ type ChannelConfig struct {
 	Centre    unit.Hertz
 	GainDB    float64
 	Antenna   string // empty leaves the device's choice
-	Recording string // the file that stands in for the antenna
+	Recording string // the file that stands in for the antenna, or for one with each of its channels
 }
 
 // RadioDriver opens a device, and returns a Radio for each channel, in order.
+// A multi-channel recording gives a Radio for each of its own.
 // The device is released when all of them are closed. ctx limits only the opening.
 type RadioDriver func(ctx context.Context, config RadioConfig) ([]Radio, error)
 

@@ -10,7 +10,6 @@ import (
 // checksum hashes the data as it streams by, so that opening stays cheap.
 // It is nil for a recording that states none.
 type checksum struct {
-	want   []byte
 	hash   hash.Hash
 	hashed int64 // bytes so far
 }
@@ -39,7 +38,7 @@ func (r *Radio) finish() error {
 	if err := r.hashUpTo(r.data.Size()); err != nil {
 		return err
 	}
-	if c := r.checksum; c != nil && !bytes.Equal(c.hash.Sum(r.buffer[:0]), c.want) {
+	if c := r.checksum; c != nil && !bytes.Equal(c.hash.Sum(r.buffer[:0]), r.sha512) {
 		return fmt.Errorf("%s: does not match the core:sha512 in %s: it is damaged, or belongs to another recording", r.dataName, r.name)
 	}
 	return io.EOF

@@ -14,14 +14,15 @@ const (
 )
 
 // probe looks at a few samples for signs that the data is not what it is said to be.
+// It takes all channels together, so that one dead antenna does not cost the others.
 func (r *Radio) probe() error {
 	s := slices.MaxFunc(r.segments, func(a, b segment) int { return cmp.Compare(a.count, b.count) })
-	size := r.format.size()
+	size := r.stride()
 	windows, window := int64(probeWindows), int64(probeWindow)
 	if s.count < windows*window {
 		windows, window = 1, s.count
 	}
-	raw := r.buffer[:windows*window*size]
+	raw := slices.Grow(r.buffer[:0], int(windows*window*size))[:windows*window*size]
 	for i := range windows {
 		if err := r.readAt(raw[i*window*size:][:window*size], s.offset+s.count/windows*i*size); err != nil {
 			return err
@@ -40,7 +41,7 @@ func (r *Radio) probe() error {
 func (r *Radio) seekSignal() error {
 	budget := int64(zeroScanLimit)
 	for _, s := range r.segments {
-		for at, end := s.offset, s.offset+s.count*r.format.size(); at < end; at += bufferSize {
+		for at, end := s.offset, s.offset+s.count*r.stride(); at < end; at += bufferSize {
 			raw := r.buffer[:min(bufferSize, end-at)]
 			if err := r.readAt(raw, at); err != nil || !allZero(raw) {
 				return err

@@ -34,9 +34,12 @@ type Options struct {
 	Paced bool
 }
 
-// Radio is a hal.Radio that streams a recording from its file.
+// Radio is a hal.Radio that streams one channel of a recording from its file.
 type Radio struct {
 	*recording
+	channel  int
+	users    *atomic.Int32 // channels that have the file open
+	checksum *checksum
 	info     hal.RadioInfo
 	segments []segment
 	buffer   []byte
@@ -55,36 +58,21 @@ type Radio struct {
 
 var _ hal.Radio = (*Radio)(nil)
 
-// Open opens a recording. A SigMF pair goes by either file's name, or by the
-// name they share. Open reads the description and a few thousand samples;
-// faults further in are reported by Read.
+// Open opens a recording of one channel, and refuses one of several: see OpenChannels.
+// A SigMF pair goes by either file's name, or by the name they share. Open reads
+// the description and a few thousand samples; faults further in are reported by Read.
 func Open(path string, opts Options) (*Radio, error) {
-	rec, err := openRecording(path, opts)
+	radios, err := OpenChannels(path, opts)
 	if err != nil {
 		return nil, err
 	}
-	r := &Radio{recording: rec, buffer: make([]byte, bufferSize), closed: make(chan struct{})}
-	if r.segments, err = rec.layOut(); err == nil {
-		err = r.probe()
+	if len(radios) > 1 {
+		for _, r := range radios {
+			_ = r.Close() // it was only read
+		}
+		return nil, fmt.Errorf("%s: has %d channels, and only one channel can be read here", radios[0].name, len(radios))
 	}
-	if err != nil {
-		rec.file.Close()
-		return nil, err
-	}
-	r.info = hal.RadioInfo{
-		Name:    path,
-		Rate:    rec.rate,
-		Centres: centres(r.segments),
-		Start:   r.segments[0].stamp(0, rec.rate),
-		Timed:   rec.captures[0].timed,
-
-		RoundingNS: roundingNS(rec.captures),
-	}
-	r.next.Store(int64(r.info.Start))
-	if opts.Paced {
-		r.opened, r.timer = time.Now(), time.NewTimer(0)
-	}
-	return r, nil
+	return radios[0], nil
 }
 
 // Info describes the stream.
@@ -122,7 +110,7 @@ func (r *Radio) Read(ctx context.Context, dst []complex64) (hal.Block, error) {
 	if err := r.await(ctx, end); err != nil {
 		return hal.Block{}, err
 	}
-	if r.err = r.fill(dst[:count], s.offset+r.position*r.format.size()); r.err != nil {
+	if r.err = r.fill(dst[:count], s.offset+r.position*r.stride()); r.err != nil {
 		return hal.Block{}, r.err
 	}
 	block := hal.Block{Len: int(count), Time: s.stamp(r.position, r.rate), Centre: s.centre, Gap: s.gap && r.position == 0}
@@ -171,7 +159,7 @@ func (r *Radio) await(ctx context.Context, stamp unit.GPSTime) error {
 
 // fill converts the samples that begin at offset in the data.
 func (r *Radio) fill(dst []complex64, offset int64) error {
-	size := int(r.format.size())
+	size := int(r.stride())
 	if err := r.hashUpTo(offset); err != nil {
 		return err
 	}
@@ -182,17 +170,25 @@ func (r *Radio) fill(dst []complex64, offset int64) error {
 			return err
 		}
 		r.checksum.add(raw)
-		r.format.decode(part, raw)
+		r.format.decode(part, r.deinterleave(raw))
 		if r.format.kind == 'f' {
 			if i := firstUnsound(part); i >= 0 {
-				return fmt.Errorf("%s: sample %d is %v: samples must be finite, and no larger than %g",
-					r.dataName, r.delivered+int64(i), part[i], maxMagnitude)
+				return r.unsound(r.delivered+int64(i), part[i])
 			}
 		}
 		r.delivered += int64(len(part))
 		dst, offset = dst[len(part):], offset+int64(len(raw))
 	}
 	return nil
+}
+
+func (r *Radio) unsound(index int64, sample complex64) error {
+	which := fmt.Sprint("sample ", index)
+	if r.channels > 1 {
+		which += fmt.Sprint(" of channel ", r.channel)
+	}
+	return fmt.Errorf("%s: %s is %v: samples must be finite, and no larger than %g",
+		r.dataName, which, sample, maxMagnitude)
 }
 
 func (r *Radio) readAt(raw []byte, offset int64) error {
@@ -208,11 +204,13 @@ func (r *Radio) readAt(raw []byte, offset int64) error {
 	}
 }
 
-// Close releases the file and ends a waiting Read.
+// Close ends a waiting Read, and releases the file with its last channel.
 func (r *Radio) Close() (err error) {
 	r.closing.Do(func() {
 		close(r.closed)
-		err = r.file.Close()
+		if r.users.Add(-1) == 0 {
+			err = r.file.Close()
+		}
 	})
 	return err
 }

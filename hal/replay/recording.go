@@ -30,12 +30,13 @@ type recording struct {
 	format   format
 	rate     unit.Hertz
 	captures []capture // at least one
-	checksum *checksum
+	channels int       // interleaved, sample by sample
+	sha512   []byte    // of data; nil if none is stated
 }
 
 // openRecording tells the kinds of file apart, and returns a complete description.
 func openRecording(path string, opts Options) (*recording, error) {
-	rec := &recording{name: path, captures: make([]capture, 1)}
+	rec := &recording{name: path, channels: 1, captures: make([]capture, 1)}
 	var err error
 	if meta := metadataOf(path, opts); meta != "" {
 		err = rec.openSigMF(meta)

@@ -71,15 +71,17 @@ func (rec *recording) readMetadata(name string, file *io.SectionReader) (dataset
 	if rec.rate = global.hertz("core:sample_rate", maxRate); rec.rate == 0 && global.has("core:sample_rate") {
 		global.fail("core:sample_rate", "must be above 0")
 	}
-	if channels := global.count("core:num_channels"); channels != 1 && global.has("core:num_channels") {
-		global.fail("core:num_channels", "is %d, and only one channel can be read: save each as a recording of its own", channels)
+	if channels := global.count("core:num_channels"); channels >= 1 && channels <= maxChannels {
+		rec.channels = int(channels)
+	} else if global.has("core:num_channels") {
+		global.fail("core:num_channels", "is %d, and must be from 1 to %d", channels, maxChannels)
 	}
 	if global.has("core:sha512") {
 		want, err := hex.DecodeString(global.text("core:sha512"))
 		if err != nil || len(want) != sha512.Size {
 			global.fail("core:sha512", "is not 128 hexadecimal digits")
 		}
-		rec.checksum = &checksum{want: want, hash: sha512.New()}
+		rec.sha512 = want
 	}
 	if dataset = global.text("core:dataset"); strings.ContainsAny(dataset, `/\`) {
 		global.fail("core:dataset", "must name a file beside the metadata, not a path")

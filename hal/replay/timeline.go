@@ -67,7 +67,7 @@ func (rec *recording) layOut() ([]segment, error) {
 			end = rec.captures[i+1].start
 		}
 		s := segment{
-			offset: previous.offset + previous.count*rec.format.size() + c.header,
+			offset: previous.offset + previous.count*rec.stride() + c.header,
 			count:  end - c.start,
 			anchor: previous.anchor,
 			index:  previous.index + previous.count + c.lost,
@@ -108,7 +108,11 @@ func (rec *recording) countSamples() (int64, error) {
 		return 0, fmt.Errorf("%s: %d bytes are not a whole number of %d-byte %v samples: the file is cut short, or its format is another",
 			rec.dataName, size, rec.format.size(), rec.format)
 	}
-	total := size / rec.format.size()
+	if size%rec.stride() != 0 {
+		return 0, fmt.Errorf("%s: its %d samples do not divide among %d channels: the file is cut short, "+
+			"or core:num_channels is wrong", rec.dataName, size/rec.format.size(), rec.channels)
+	}
+	total := size / rec.stride()
 	if i := slices.IndexFunc(rec.captures, func(c capture) bool { return c.start >= total }); i >= 0 {
 		return 0, fmt.Errorf("%s: is too short: it has %d samples, and capture %d of %s starts at sample %d",
 			rec.dataName, total, i+1, rec.name, rec.captures[i].start)

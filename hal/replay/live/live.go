@@ -17,39 +17,63 @@ import (
 // multiframe is 104 TDMA frames, after which a traffic channel's schedule repeats (TS 45.002 clause 7).
 const multiframe = 480 * time.Millisecond
 
+// maxStreams bounds what multi-channel recordings expand to, since a loop keeps each in memory.
+const maxStreams = 12
+
 func init() { hal.RegisterRadio("replay", open) }
 
 func open(ctx context.Context, config hal.RadioConfig) ([]hal.Radio, error) {
 	if config.Loop < 0 || config.Loop%multiframe != 0 {
 		return nil, fmt.Errorf("a loop of %v is not a multiple of %v, which is 104 frames", config.Loop, multiframe)
 	}
-	var radios []hal.Radio
-	for _, channel := range config.Channels {
-		radio, err := openChannel(ctx, config, channel)
-		if err != nil {
-			for _, opened := range radios {
+	files, err := openFiles(config)
+	if err != nil {
+		return nil, err
+	}
+	radios := make([]hal.Radio, len(files))
+	if config.Loop == 0 {
+		for i, file := range files {
+			radios[i] = once{file}
+		}
+		return radios, nil
+	}
+	defer closeFiles(files)
+	for i, file := range files {
+		if radios[i], err = newLoop(ctx, file, config.Loop); err != nil {
+			for _, opened := range radios[:i] {
 				_ = opened.Close()
 			}
 			return nil, err
 		}
-		radios = append(radios, radio)
 	}
 	return radios, nil
 }
 
-func openChannel(ctx context.Context, config hal.RadioConfig, channel hal.ChannelConfig) (hal.Radio, error) {
-	if channel.Recording == "" {
-		return nil, errors.New("a channel of the replay radio names no recording")
+// openFiles returns every channel of every recording, in order.
+func openFiles(config hal.RadioConfig) (files []*replay.Radio, err error) {
+	for _, channel := range config.Channels {
+		if channel.Recording == "" {
+			closeFiles(files)
+			return nil, errors.New("a channel of the replay radio names no recording")
+		}
+		options := replay.Options{Rate: config.Rate, Centre: channel.Centre, Paced: config.Loop == 0}
+		opened, err := replay.OpenChannels(channel.Recording, options)
+		if files = append(files, opened...); len(files) > max(maxStreams, len(config.Channels)) {
+			err = fmt.Errorf("%s: it brings the replay radio to %d channels, and the limit is %d",
+				channel.Recording, len(files), maxStreams)
+		}
+		if err != nil {
+			closeFiles(files)
+			return nil, err
+		}
 	}
-	file, err := replay.Open(channel.Recording, replay.Options{Rate: config.Rate, Centre: channel.Centre, Paced: config.Loop == 0})
-	if err != nil {
-		return nil, err
+	return files, nil
+}
+
+func closeFiles(files []*replay.Radio) {
+	for _, file := range files {
+		_ = file.Close() // it was only read
 	}
-	if config.Loop == 0 {
-		return once{file}, nil
-	}
-	defer file.Close()
-	return newLoop(ctx, file, config.Loop)
 }
 
 // once plays a recording from the moment it is opened, with its own stamps.
@@ -57,7 +81,7 @@ type once struct{ hal.Radio }
 
 func (o once) Info() hal.RadioInfo {
 	info := o.Radio.Info()
-	info.Live = true
+	info.Live, info.End = true, 0
 	return info
 }
 

@@ -1,10 +1,13 @@
 package live
 
 import (
+	"bytes"
 	"errors"
 	"io"
 	"io/fs"
+	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -99,6 +102,41 @@ func TestOnce(t *testing.T) {
 			t.Errorf("%v after %v", err, time.Since(began))
 		}
 	})
+}
+
+func TestAMultiChannelRecordingGivesARadioForEach(t *testing.T) {
+	for _, loop := range []time.Duration{0, multiframe} {
+		synctest.Test(t, func(t *testing.T) {
+			// As two channels, the even samples are the first and the odd ones the second.
+			path, _ := recording(t, 2*multiframe)
+			meta, err := os.ReadFile(path)
+			meta = bytes.Replace(meta, []byte(`"core:version"`), []byte(`"core:num_channels": 2, "core:version"`), 1)
+			if err = errors.Join(err, os.WriteFile(path, meta, 0o600)); err != nil {
+				t.Fatal(err)
+			}
+			config := hal.RadioConfig{Driver: "replay", Loop: loop, Channels: []hal.ChannelConfig{{Recording: path}}}
+			radios, err := hal.OpenRadios(t.Context(), config)
+			if err != nil || len(radios) != 2 {
+				t.Fatalf("%d radios: %v", len(radios), err)
+			}
+			var blocks [2]hal.Block
+			var samples [2]complex64
+			for i, radio := range radios {
+				defer radio.Close()
+				if blocks[i], err = radio.Read(t.Context(), samples[i:i+1]); err != nil || radio.Info().End != 0 {
+					t.Fatalf("%+v: %v", radio.Info(), err)
+				}
+			}
+			if blocks[0] != blocks[1] || int(real(samples[0]))%2 != 0 || real(samples[1]-samples[0]) != 1 {
+				t.Errorf("%+v hold %v", blocks, samples)
+			}
+			config.Channels = slices.Repeat(config.Channels, 7)
+			_, err = hal.OpenRadios(t.Context(), config)
+			if err == nil || !strings.Contains(err.Error(), "14 channels") {
+				t.Error(err)
+			}
+		})
+	}
 }
 
 func TestRefusals(t *testing.T) {

@@ -47,7 +47,8 @@ func newLoop(ctx context.Context, file *replay.Radio, period time.Duration) (hal
 		return nil, err
 	}
 	l.seek(pace.Now())
-	l.info.Start, l.info.Live = l.stamp(0), true
+	l.info.Start, l.info.End = l.stamp(0), 0
+	l.info.Live = true
 	return l, nil
 }
 

@@ -20,6 +20,8 @@ type scanCommand struct {
 	Rate   scanHertz `placeholder:"HZ" help:"Samples a second, if the file does not say."`
 	Format string    `help:"Type of the samples, if the file does not say: cf32, ci16, ci8 or cu8."`
 	Centre scanHertz `placeholder:"HZ" aliases:"center" help:"The radio's tuning, if the file does not say. It names each cell's channel."`
+
+	Channel int `placeholder:"N" help:"Which channel of a multi-channel recording, from 0 (the default)."`
 }
 
 // scanHertz is a frequency or rate as radio tools write it: 4e6, 500k, 941.2MHz or 2.048 MS/s.
@@ -54,7 +56,8 @@ Examples:
 }
 
 func (c *scanCommand) Run(s *session) error {
-	result, err := scan.File(s.ctx, c.File, replay.Options{Rate: unit.Hertz(c.Rate), Format: c.Format, Centre: unit.Hertz(c.Centre)})
+	options := replay.Options{Rate: unit.Hertz(c.Rate), Format: c.Format, Centre: unit.Hertz(c.Centre)}
+	result, err := scan.File(s.ctx, c.File, c.Channel, options)
 	if errors.Is(err, scan.ErrNoCell) {
 		return noResultError{err}
 	}

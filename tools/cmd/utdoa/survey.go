@@ -41,6 +41,10 @@ type surveyedSite struct {
 	DelayNS    *float64 `json:"delay_ns,omitempty"`
 	SigmaNS    *float64 `json:"sigma_ns,omitempty"`
 	ResidualNS *float64 `json:"residual_ns,omitempty"`
+
+	// Only of a multi-channel recording: the one that was used, from 0, and how many there are.
+	Channel  *int `json:"channel,omitempty"`
+	Channels int  `json:"channels,omitempty"`
 }
 
 func (c *surveyCommand) Run(s *session) error {
@@ -58,6 +62,9 @@ func (c *surveyCommand) Run(s *session) error {
 	}
 	for _, site := range result.Sites {
 		row := surveyedSite{Name: site.Name, Used: site.Used}
+		if site.Channels > 1 {
+			row.Channel, row.Channels = new(0), site.Channels
+		}
 		if site.Heard {
 			row.DelayNS, row.SigmaNS = new(rounded(site.DelayNS, 1)), new(rounded(site.SigmaNS, 1))
 		}
@@ -89,6 +96,9 @@ func (r surveyReport) String() string {
 			verdict = "no common signal"
 		} else if !site.Used {
 			verdict = "dropped"
+		}
+		if site.Channel != nil {
+			verdict += fmt.Sprintf(" (channel %d of 0 to %d)", *site.Channel, site.Channels-1)
 		}
 		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", printable(site.Name),
 			figure("%+.1f", site.DelayNS), figure("%.1f", site.SigmaNS), figure("%+.1f", site.ResidualNS), verdict)

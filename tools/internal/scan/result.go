@@ -30,6 +30,10 @@ type Result struct {
 	RateHz  float64 `json:"rate_hz"`
 	Seconds float64 `json:"seconds"`
 	Cells   []*Cell `json:"cells"` // from the lowest frequency up
+
+	// Only of a multi-channel recording: the one that was scanned, from 0, and how many there are.
+	Channel  *int `json:"channel,omitempty"`
+	Channels int  `json:"channels,omitempty"`
 }
 
 // Cell is one BSIC on one carrier.
@@ -135,6 +139,10 @@ func round(x, steps float64) float64 { return math.Round(x*steps)/steps + 0 }
 // String gives a table with a row for each cell.
 func (r *Result) String() string {
 	var text strings.Builder
+	if r.Channel != nil {
+		fmt.Fprintf(&text, "Scanned channel %d of the recording's 0 to %d; --channel picks another.\n",
+			*r.Channel, r.Channels-1)
+	}
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	_, _ = fmt.Fprintln(table, "Offset\tChannel\tBSIC (NCC, BCC)\tLevel\tSINR\tBursts\tFirst frame\tAt sample")
 	for _, c := range r.Cells {

@@ -18,33 +18,40 @@ import (
 // ErrNoCell is the error for a sound recording in which no cell is heard.
 var ErrNoCell = errors.New("no GSM cell found")
 
-// File scans a recording from end to end, in memory that does not grow with its length.
-func File(ctx context.Context, path string, opts replay.Options) (*Result, error) {
-	radio, err := open(path, opts)
+// File scans one channel of a recording from end to end, in memory that does not grow with its length.
+func File(ctx context.Context, path string, channel int, opts replay.Options) (*Result, error) {
+	radios, err := open(path, opts)
 	if err != nil {
 		return nil, err
 	}
-	defer radio.Close()
+	defer closeAll(radios)
+	if channel < 0 || channel >= len(radios) {
+		return nil, fmt.Errorf("%s: has no --channel %d: it has %d, counted from 0", path, channel, len(radios))
+	}
+	radio := radios[channel]
 	info := radio.Info()
 	if err := baseband.CheckRate(info.Rate); err != nil {
 		return nil, fmt.Errorf("%s: %w, which GSM needs; a rate is in samples a second, as in --rate 4e6", path, err)
 	}
 	s := scanner{info: info, result: Result{RateHz: float64(info.Rate)}}
+	if len(radios) > 1 {
+		s.result.Channel, s.result.Channels = &channel, len(radios)
+	}
 	if err := s.run(ctx, radio); err != nil {
 		return nil, err
 	}
 	s.result.Seconds = float64(s.samples) / float64(info.Rate)
 	if s.result.finish(); len(s.result.Cells) == 0 {
-		return nil, fmt.Errorf("%s: %w in %s", path, ErrNoCell, s.whatWasSeen())
+		return nil, fmt.Errorf("%s: %w in %s", info.Name, ErrNoCell, s.whatWasSeen())
 	}
 	return &s.result, nil
 }
 
 // open adds to a failure the flags that would mend it, found by trying them.
-func open(path string, opts replay.Options) (*replay.Radio, error) {
-	radio, err := replay.Open(path, opts)
+func open(path string, opts replay.Options) ([]*replay.Radio, error) {
+	radios, err := replay.OpenChannels(path, opts)
 	if err == nil {
-		return radio, nil
+		return radios, nil
 	}
 	const rateHint, formatHint = "--rate in samples a second, as in --rate 4e6", "--format"
 	for _, guess := range []struct {
@@ -52,12 +59,18 @@ func open(path string, opts replay.Options) (*replay.Radio, error) {
 		format, hint string
 	}{{unit.MHz, "", rateHint}, {0, "cu8", formatHint}, {unit.MHz, "cu8", formatHint + " and " + rateHint}} {
 		tried := replay.Options{Rate: cmp.Or(opts.Rate, guess.rate), Format: cmp.Or(opts.Format, guess.format), Centre: opts.Centre}
-		if radio, failed := replay.Open(path, tried); failed == nil {
-			radio.Close()
+		if radios, failed := replay.OpenChannels(path, tried); failed == nil {
+			closeAll(radios)
 			return nil, fmt.Errorf("%w; use %s", err, guess.hint)
 		}
 	}
 	return nil, err
+}
+
+func closeAll(radios []*replay.Radio) {
+	for _, radio := range radios {
+		radio.Close()
+	}
 }
 
 // scanner passes a recording through a bank for each stretch with one tuning.

@@ -28,13 +28,38 @@ type recording interface {
 	End() unit.GPSTime
 }
 
+// firstChannel is the one that a survey uses of a multi-channel recording.
+type firstChannel struct {
+	*replay.Radio
+	channels int
+}
+
+func openFirstChannel(path string) (firstChannel, error) {
+	radios, err := replay.OpenChannels(path, replay.Options{})
+	if err != nil {
+		return firstChannel{}, err
+	}
+	for _, other := range radios[1:] {
+		other.Close()
+	}
+	return firstChannel{radios[0], len(radios)}, nil
+}
+
+// channelsOf is the number of channels in a recording's file.
+func channelsOf(r recording) int {
+	if first, ok := r.(firstChannel); ok {
+		return first.channels
+	}
+	return 1
+}
+
 // open opens the recordings. KiwiSDR's do not know their week, and take that of the others.
 func open(paths []string) (recordings []recording, err error) {
 	var near unit.GPSTime
 	recordings = make([]recording, len(paths))
 	refusals := make([]error, len(paths))
 	for i, path := range paths {
-		radio, err := replay.Open(path, replay.Options{})
+		radio, err := openFirstChannel(path)
 		if refusals[i] = err; err != nil {
 			continue
 		}

@@ -52,6 +52,7 @@ type Result struct {
 // Site is a receiver's part in a survey.
 type Site struct {
 	sitelist.Site
+	Channels         int // in its recording, of which the first is used
 	Heard, Used      bool
 	DelayNS, SigmaNS float64 // at the antenna, after the first site that heard
 	ResidualNS       float64 // how late that is for the transmitter, less the sites' median
@@ -140,7 +141,7 @@ func (s *survey) time(ctx context.Context, g grid, sites []sitelist.Site, record
 	}
 	first := slices.IndexFunc(delays, func(d delay) bool { return d.strength > 0 })
 	for i, d := range delays {
-		site := Site{Site: sites[i], Heard: d.strength > 0}
+		site := Site{Site: sites[i], Channels: channelsOf(recordings[i]), Heard: d.strength > 0}
 		if site.Heard {
 			site.DelayNS = (d.samples-delays[first].samples)*nsPerSample - site.CableDelayNS + sites[first].CableDelayNS
 			site.SigmaNS = math.Hypot(d.sigma*nsPerSample, recordings[i].Info().RoundingNS)
@@ -235,6 +236,9 @@ func (s *survey) findings() string {
 			fmt.Fprintf(&text, "; %q shares no signal with the others", site.Name)
 		} else if s.Transmitter != "" {
 			fmt.Fprintf(&text, "; %q has a residual of %+.0f ns", site.Name, site.ResidualNS)
+		}
+		if site.Channels > 1 {
+			fmt.Fprintf(&text, "; of the %d channels of %q, only channel 0 is used", site.Channels, site.Name)
 		}
 	}
 	return text.String()
