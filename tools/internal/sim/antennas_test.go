@@ -123,7 +123,7 @@ func TestSectorsHaveTheirPattern(t *testing.T) {
 		var patternDB []float64
 		for _, a := range w.truth.Antennas[site.id] {
 			offDeg := math.Mod(bearingDeg-*a.AzimuthDeg+900, 360) - 180
-			patternDB = append(patternDB, max(-3*math.Pow(offDeg/32.5, 2), -25))
+			patternDB = append(patternDB, max(-3*offDeg*offDeg/(32.5*32.5), -25))
 		}
 		near(t, "number of antennas", float64(len(patternDB)), 6, 0)
 		for k, gainDB := range patternDB {

@@ -28,7 +28,8 @@ const (
 	mark = "# Simulated by utdoa sim, which may replace this folder's files.\n"
 )
 
-var sceneFile = regexp.MustCompile(`^(network\.toml|request\.hex|truth\.json|lmu\d\d([b-l]|-down)?\.sigmf-(meta|data))$`)
+var sceneFile = regexp.MustCompile(
+	`^(network\.toml|request\.hex|truth\.json|lmu\d\d([b-l]|-down)?\.sigmf-(meta|data))$`)
 
 // Write writes the scene that seed picks from spec into dir, which must be new,
 // empty, or hold only a scene that Write made. Its memory hardly grows with the
