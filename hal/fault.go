@@ -26,6 +26,7 @@ const (
 	FaultDC        FaultKind = "dc"
 	FaultSilence   FaultKind = "silence" // the samples hold not even noise
 	FaultNoCell    FaultKind = "no_cell" // a cell that should be heard is not
+	FaultAntenna   FaultKind = "antenna" // it hears none of the callers that the site's others do
 )
 
 // FaultsOf returns the present faults that a radio knows of itself: those of

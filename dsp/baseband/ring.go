@@ -81,6 +81,13 @@ func (r *Ring) Index(at unit.GPSTime) (float64, bool) {
 	return float64(held.first) + offset, ok
 }
 
+// RunStart returns when the stretch of samples began that holds the instant at: the
+// last gap or retune. A Channeliser's oscillator has a phase of zero then.
+func (r *Ring) RunStart(at unit.GPSTime) (unit.GPSTime, bool) {
+	held, _, ok := r.find(at, 0, 1)
+	return held.time, ok
+}
+
 // find returns the newest run that holds count samples from lead samples before
 // the instant at, and how far into the run they begin.
 func (r *Ring) find(at unit.GPSTime, lead float64, count int) (held run, offset float64, ok bool) {

@@ -37,12 +37,7 @@ type canceller struct {
 	windows []complex64 // theirs
 }
 
-func (w *Workspace) canceller() *canceller {
-	if w.lazy == nil {
-		w.lazy = new(canceller)
-	}
-	return w.lazy
-}
+func (w *Workspace) canceller() *canceller { return &w.scratch().canceller }
 
 // replica is a caller's burst as the site received it, rebuilt from its bits.
 type replica struct {

@@ -85,7 +85,7 @@ func TestCancellingAllocatesNothing(t *testing.T) {
 	if n := testing.AllocsPerRun(3, func() {
 		b.Reset(testLags, 180*unit.KHz)
 		b.Hear(&b.space, bursts)
-	}); n != 0 || len(b.space.lazy.windows) == 0 {
-		t.Errorf("%v allocations, and %d samples cleaned", n, len(b.space.lazy.windows))
+	}); n != 0 || len(b.space.canceller().windows) == 0 {
+		t.Errorf("%v allocations, and %d samples cleaned", n, len(b.space.canceller().windows))
 	}
 }

@@ -22,6 +22,24 @@ type echoes struct {
 
 // measureEchoes looks along the slope of the correlation peak, where echoes show first.
 func measureEchoes(s *Summary, peakNS, energy float64) (e echoes) {
+	slope, perNS := slopeWeights(peakNS)
+	e.noise = s.noise.along(&slope)
+	for b, terms := range s.terms {
+		power := s.scatter[b].along(&slope)
+		if b == 0 && terms > 0 { // finding the peak has used up half a term
+			power *= float64(terms) / (float64(terms) - 0.5)
+		}
+		e.power[b] = power - float64(terms)*e.noise
+		e.total += e.power[b]
+	}
+	e.tilt = max(e.total, 0) / (energy * perNS * perNS)
+	e.tiltNoise = e.noise * math.Sqrt(float64(s.Bursts)) / (energy * perNS * perNS)
+	return e
+}
+
+// slopeWeights reads the slope of the correlation at its peak. A path that is a
+// nanosecond later gives perNS there, for each unit that it gives at the peak.
+func slopeWeights(peakNS float64) (slope vector, perNS float64) {
 	const step = 4 * stepNS
 	slope, early := paths().correlation(peakNS+step), paths().correlation(peakNS-step)
 	for i := range slope {
@@ -33,20 +51,8 @@ func measureEchoes(s *Summary, peakNS, energy float64) (e echoes) {
 	for i := range slope {
 		slope[i] -= leak * top[i]
 	}
-	e.noise = s.noise.along(&slope)
-	for b, terms := range s.terms {
-		power := s.scatter[b].along(&slope)
-		if b == 0 && terms > 0 { // finding the peak has used up half a term
-			power *= float64(terms) / (float64(terms) - 0.5)
-		}
-		e.power[b] = power - float64(terms)*e.noise
-		e.total += e.power[b]
-	}
 	later := paths().channel(peakNS + step)
-	perNS := dot(&slope, &later) / dot(&top, &path) / step
-	e.tilt = max(e.total, 0) / (energy * perNS * perNS)
-	e.tiltNoise = e.noise * math.Sqrt(float64(s.Bursts)) / (energy * perNS * perNS)
-	return e
+	return slope, dot(&slope, &later) / dot(&top, &path) / step
 }
 
 // pool sums the sites' spectra, and keeps the bands that stand clear of the noise.

@@ -33,6 +33,9 @@ type Conditions struct {
 	Open  bool    // there are no echoes to speak of
 	Mixed float64 // the chance that some sites have a steady direct path, and some none
 	Looks float64 // how many independent states of the echoes' fading were seen
+
+	// Synthesised is how many sites were timed over the whole band that the caller hops in.
+	Synthesised int
 }
 
 // Estimator finds the direct path. It owns scratch memory: use one per worker.
@@ -43,6 +46,8 @@ type Estimator struct {
 	spreads  [2]spreadPrior // for unlike and alike terrains
 	evidence []float64      // of each site, under one terrain
 	sums     [][]chances    // for each site: its direct fit, then its others
+
+	synthesiser synthesiser
 }
 
 // chances sums a fit's chances over the terrains.
@@ -85,7 +90,9 @@ func (e *Estimator) Estimate(dst []Arrival, summaries []*Summary) Conditions {
 	for i := range e.sites {
 		dst[i] = e.sites[i].arrival(e.sums[i], commonExcessNS)
 	}
-	return Conditions{Open: open > 0.5, Mixed: mixed, Looks: e.doppler.looks}
+	conditions := Conditions{Open: open > 0.5, Mixed: mixed, Looks: e.doppler.looks}
+	conditions.Synthesised = e.synthesiser.refine(dst[:len(summaries)], summaries, conditions.Open)
+	return conditions
 }
 
 func (e *Estimator) fitAll(s *site) {

@@ -7,6 +7,8 @@
 package toa
 
 import (
+	"slices"
+
 	"github.com/utdoa/utdoa/dsp/gmsk"
 	"github.com/utdoa/utdoa/dsp/gsm"
 	"github.com/utdoa/utdoa/dsp/unit"
@@ -34,6 +36,18 @@ type Burst struct {
 	Bits    *gsm.Burst
 	Window  []complex64 // gmsk.WindowLen samples, at the same place in every burst's timeslot
 	Carrier unit.Hertz  // tells the hops apart
+
+	// Antenna counts from 0, to less than gmsk.MaxAntennas. One burst's windows follow
+	// one another in that order, and share their Bits.
+	Antenna int
+
+	// Phase across carriers is used if these are given. Frame counts from the call's start, alike at
+	// all sites. Run names a stretch of one radio's samples without a gap or a retune; zero is unknown.
+	// Turned by Phase, in radians, a path d after the first lag has the phase -2π Carrier d, but for
+	// a constant of the run and the handset's own phase.
+	Frame int
+	Run   int64
+	Phase float64
 }
 
 // Listener follows one caller at one site. Reset readies it.
@@ -41,7 +55,9 @@ type Listener struct {
 	search
 	passband  unit.Hertz
 	centre    int // the lag that the taps surround
+	heard     int // bursts, however many antennas had them
 	estimates []estimate
+	antennas  [gmsk.MaxAntennas]antenna
 
 	// The training sequence of the last co-channel caller that was read, and the next to try besides.
 	otherTSC, trialTSC int
@@ -49,13 +65,20 @@ type Listener struct {
 
 // estimate is one burst's channel.
 type estimate struct {
-	taps    [taps]complex64
-	noise   [triangle]float32 // covariance of the taps' errors, real part
-	level   float32           // variance of the error in a single path's gain
-	power   float32
+	taps   [taps]complex64
+	noise  [triangle]float32 // covariance of the taps' errors, real part
+	level  float32           // variance of the error in a single path's gain
+	power  float32
+	weight float32 // of its power in a summary, which gives all antennas one level of noise
+
 	carrier unit.Hertz
+	run     int64
+	phase   float32
+	frame   int32
+	antenna uint8
 
 	coloured bool // its noise is not white, so it may be another caller
+	nulled   bool // it is of a beam that cancels an interferer, not of the antenna alone
 }
 
 // Workspace is the scratch memory of Listeners: use one per worker. The zero value is ready.
@@ -63,7 +86,20 @@ type Workspace struct {
 	searchSpace
 	fitSpace
 	summarySpace
-	lazy *canceller // made on first use, which keeps a Workspace comparable
+	lazy *scratch // made on first use, which keeps a Workspace comparable
+}
+
+// scratch is the part of a Workspace that grows.
+type scratch struct {
+	canceller
+	nuller
+}
+
+func (w *Workspace) scratch() *scratch {
+	if w.lazy == nil {
+		w.lazy = new(scratch)
+	}
+	return w.lazy
 }
 
 // Reset starts a call whose windows span so many lags, at most gmsk.MaxLags.
@@ -78,10 +114,10 @@ func (l *Listener) Reset(lags int, passband unit.Hertz) {
 // Hear takes in bursts, in order of time. The more come at once, the likelier a
 // weak caller is found before any is spent on a peak of noise.
 func (l *Listener) Hear(w *Workspace, bursts []Burst) {
-	bursts = bursts[:min(len(bursts), MaxBursts-l.searched)]
-	if len(bursts) == 0 {
+	if bursts = l.admit(w, bursts); len(bursts) == 0 {
 		return
 	}
+	defer l.retireAntennas()
 	c := w.canceller()
 	before, centre, kept := l.search, l.centre, len(l.estimates)
 	l.correlateAll(w, bursts)
@@ -118,18 +154,24 @@ func (l *Listener) estimateAll(w *Workspace, bursts []Burst, clean bool) (cancel
 		c.cleaned, c.windows = append(c.cleaned[:0], bursts...), c.windows[:0]
 	}
 	late := l.lateEchoes(l.centre)
+	l.estimates = slices.Grow(l.estimates, len(bursts))
 	for i := range bursts {
 		next := &l.estimates[:len(l.estimates)+1][len(l.estimates)]
 		if !w.estimate(next, bursts[i].Window[gmsk.Margin+l.centre:], bursts[i].Bits, l.passband, late) {
 			continue
 		}
-		next.carrier = bursts[i].Carrier
+		next.label(&bursts[i], w.scratch().nulled[i])
 		l.estimates = l.estimates[:len(l.estimates)+1]
 		if clean && next.coloured && l.cancel(w, &c.cleaned[i]) {
 			cancelled = true
 		}
 	}
 	return cancelled
+}
+
+func (e *estimate) label(b *Burst, nulled bool) {
+	e.carrier, e.antenna, e.nulled = b.Carrier, uint8(b.Antenna), nulled
+	e.frame, e.run, e.phase = int32(b.Frame), b.Run, float32(b.Phase)
 }
 
 // cancel gives a burst a window without the co-channel caller, if that can be demodulated.

@@ -1,7 +1,6 @@
 package toa
 
 import (
-	"math"
 	"math/cmplx"
 
 	"github.com/utdoa/utdoa/dsp/vec"
@@ -15,10 +14,9 @@ const ridge = 2e-6
 
 // normalEquations solves the least-squares problem of one burst.
 type normalEquations struct {
-	n      int                          // unknowns: any late taps, and then the wanted ones
-	factor [maxTaps][maxTaps]complex128 // Cholesky's L of the Gram matrix, with its diagonal inverted
-	energy float64                      // of what was sent
-	gains  [maxTaps]complex64           // the solution
+	hermitian         // the Gram matrix, over any late taps and then the wanted ones
+	energy    float64 // of what was sent
+	gains     [maxTaps]complex64
 }
 
 // solve finds the gains that best explain each heard[k] by sent[k:k+n], but for k from skip to resume.
@@ -37,18 +35,8 @@ func (e *normalEquations) solve(heard, sent []complex64, skip, resume int) bool 
 	if !e.factorise() {
 		return false
 	}
+	e.divide(&x)
 	for i := range e.n {
-		sum := x[i]
-		for j := range i {
-			sum -= e.factor[i][j] * x[j]
-		}
-		x[i] = scale(sum, real(e.factor[i][i]))
-	}
-	for i := e.n - 1; i >= 0; i-- {
-		x[i] = scale(x[i], real(e.factor[i][i]))
-		for j := range i {
-			x[j] -= cmplx.Conj(e.factor[i][j]) * x[i]
-		}
 		e.gains[i] = complex64(x[i])
 	}
 	return true
@@ -77,27 +65,6 @@ func (e *normalEquations) add(x *[maxTaps]complex128, heard, sent []complex64) {
 			sum += cmplx.Conj(late[lag+j])*late[j] - cmplx.Conj(early[lag+j])*early[j]
 		}
 	}
-}
-
-func (e *normalEquations) factorise() bool {
-	for i := range e.n {
-		row := &e.factor[i]
-		pivot := real(row[i])
-		for j := range i {
-			above, sum := &e.factor[j], row[j]
-			for k := range j {
-				sum -= row[k] * cmplx.Conj(above[k])
-			}
-			sum = scale(sum, real(above[j]))
-			row[j] = sum
-			pivot -= real(sum)*real(sum) + imag(sum)*imag(sum)
-		}
-		if !(pivot > 0) {
-			return false
-		}
-		row[i] = complex(1/math.Sqrt(pivot), 0)
-	}
-	return true
 }
 
 // covariance gives the errors of the wanted taps, for white noise of that variance.

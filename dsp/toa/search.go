@@ -55,16 +55,11 @@ type searchSpace struct {
 var quarterTurns = [4]complex64{1, 1i, -1, -1i}
 
 func (s *search) correlate(w *searchSpace, b *Burst) {
-	for _, first := range [...]int{firstHalf, secondHalf} {
-		for i := first; i < first+halfBits; i++ {
-			w.template[i] = quarterTurns[(i+2*int(b.Bits[i]))&3]
-		}
-	}
+	w.setTemplate(b.Bits)
 	for phase := range min(2, s.lags) {
 		matches := w.matches[:(s.lags+1-phase)/2]
 		stream := w.stream[:gsm.BurstBits+len(matches)-1]
-		// A symbol's pulse peaks half a symbol after its frequency pulse.
-		pulseFilter.Resample(stream, b.Window[gmsk.Margin+1+phase-pulseTaps/2:], 0, 2)
+		matchPulse(stream, b.Window, phase)
 		blank(stream)
 		var total float32
 		var square complex64
@@ -86,6 +81,20 @@ func (s *search) correlate(w *searchSpace, b *Burst) {
 		}
 	}
 	s.searched++
+}
+
+func (w *searchSpace) setTemplate(bits *gsm.Burst) {
+	for _, first := range [...]int{firstHalf, secondHalf} {
+		for i := first; i < first+halfBits; i++ {
+			w.template[i] = quarterTurns[(i+2*int(bits[i]))&3]
+		}
+	}
+}
+
+// matchPulse fills a stream of one sample a symbol, from the first lag or the second.
+func matchPulse(stream, window []complex64, phase int) {
+	// A symbol's pulse peaks half a symbol after its frequency pulse.
+	pulseFilter.Resample(stream, window[gmsk.Margin+1+phase-pulseTaps/2:], 0, 2)
 }
 
 // blank silences the pieces of a stream that someone louder overlaps.

@@ -13,6 +13,8 @@ const (
 
 	// hopeless is how far below the best a log-likelihood is not worth following.
 	hopeless = 9
+
+	bandwidth = 3.3e-4 // rad/ns: the rms of GMSK
 )
 
 // site fits delay profiles to one summary. Under a profile the channel's taps are
@@ -145,7 +147,6 @@ func (s *site) slide(f *fit, spreadNS, meanDelay float64, delays, powers []float
 }
 
 func (s *site) fitDirect() {
-	const bandwidth = 3.3e-4 // rad/ns: the rms of GMSK
 	guess := s.noise.along(&s.top) / (2 * s.looks * s.power * bandwidth * bandwidth)
 	s.direct = fit{meanNS: s.peakNS, variance: min(guess, gmsk.SampleNS*gmsk.SampleNS/16)}
 	s.slide(&s.direct, 0, 0, []float64{0}, []float64{1})

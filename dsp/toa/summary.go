@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"math/bits"
+	"math/cmplx"
 	"slices"
 
 	"github.com/utdoa/utdoa/dsp/gmsk"
@@ -31,7 +32,7 @@ const (
 type Summary struct {
 	Detected bool // the caller is there, but for a chance of FalseAlarm
 	Faint    bool // it is not detected, but likely there: enough to refine a fix, not to make one
-	Bursts   int  // that went into it
+	Bursts   int  // that went into it, counted once for each antenna
 
 	centreNS float64 // of the centre tap, after the first lag
 	passband unit.Hertz
@@ -44,10 +45,12 @@ type Summary struct {
 	aligned bool
 	terms   [bands]int
 	scatter [bands]matrix
+
+	hops [hopAntennas]hopSeries
 }
 
 type summarySpace struct {
-	kept    [MaxBursts]*estimate
+	kept    [maxTerms]*estimate
 	sorted  [MaxBursts]float32
 	series  [taps][MaxBursts]complex64
 	cosines [4 * MaxBursts]float32
@@ -60,33 +63,41 @@ func (l *Listener) Summarise(w *Workspace, dst *Summary) {
 	if len(l.estimates) == 0 {
 		return
 	}
-	kept := w.dropOutliers(l.estimates)
+	kept, nulled := l.keep(w)
 	dst.Bursts = len(kept)
 	_, dst.Detected = l.firstPeak()
 	dst.Faint = !dst.Detected && l.faint(l.centre)
 	var total matrix
 	for _, e := range kept {
-		total.addChannel(&e.taps)
+		total.addChannel(float64(e.weight), &e.taps)
 		for i, x := range e.noise {
-			dst.noise[i] += float64(x) / float64(len(kept))
+			dst.noise[i] += float64(e.weight*x) / float64(len(kept))
 		}
 	}
-	weights := paths().correlation(peak(&total))
-	dst.aligned = total.along(&weights) > (1+minAlignSNR)*float64(len(kept))*dst.noise.along(&weights)
+	peakNS := peak(&total)
+	weights := paths().correlation(peakNS)
+	// A beam that follows an interferer would pass for fading.
+	dst.aligned = !nulled && total.along(&weights) > (1+minAlignSNR)*float64(len(kept))*dst.noise.along(&weights)
 	if !dst.aligned {
 		dst.terms[0], dst.scatter[0] = len(kept), total
 		return
 	}
-	slices.SortStableFunc(kept, func(a, b *estimate) int { return cmp.Compare(a.carrier, b.carrier) })
-	for len(kept) > 0 { // each carrier fades in its own way
+	dst.gatherHops(kept, peakNS)
+	slices.SortStableFunc(kept, byFading)
+	for len(kept) > 0 {
 		n := 1
-		for n < len(kept) && kept[n].carrier == kept[0].carrier {
+		for n < len(kept) && byFading(kept[n], kept[0]) == 0 {
 			n++
 		}
 		w.align(kept[:n], &weights)
 		w.transform(dst, n)
 		kept = kept[n:]
 	}
+}
+
+// byFading orders estimates into series: each antenna fades in its own way on each carrier.
+func byFading(a, b *estimate) int {
+	return cmp.Or(cmp.Compare(a.antenna, b.antenna), cmp.Compare(a.carrier, b.carrier))
 }
 
 // Curve appends the mean correlation at each lag, where 1 is the level of noise.
@@ -97,11 +108,12 @@ func (l *Listener) Curve(dst []float32) []float32 {
 	return dst
 }
 
-func (w *summarySpace) dropOutliers(estimates []estimate) []*estimate {
+// dropOutliers filters one antenna's estimates, in place.
+func (w *summarySpace) dropOutliers(estimates []*estimate) []*estimate {
 	quantile := func(share float32, measure func(*estimate) float32) float32 {
 		values := w.sorted[:len(estimates)]
-		for i := range estimates {
-			values[i] = measure(&estimates[i])
+		for i, e := range estimates {
+			values[i] = measure(e)
 		}
 		slices.Sort(values)
 		return values[int(share*float32(len(values)))]
@@ -110,33 +122,40 @@ func (w *summarySpace) dropOutliers(estimates []estimate) []*estimate {
 	share := func(e *estimate) float32 { return e.level / (e.level + e.power) }
 	maxNoise, maxShare := outlierRatio*quantile(0.5, noise), outlierRatio*quantile(0.5, share)
 	maxPower := loudRatio * quantile(0.8, func(e *estimate) float32 { return e.power })
-	kept := w.kept[:0]
-	for i := range estimates {
-		e := &estimates[i]
-		if drowned := noise(e) > maxNoise && share(e) > maxShare/2; !drowned && e.power <= maxPower {
-			kept = append(kept, e)
-		}
-	}
-	return kept
+	return slices.DeleteFunc(estimates, func(e *estimate) bool {
+		drowned := noise(e) > maxNoise && share(e) > maxShare/2
+		return drowned || e.power > maxPower
+	})
 }
 
 // align fills the series with channels whose correlation peaks are all real and
 // positive. A handset starts each burst at a random phase.
 func (w *summarySpace) align(estimates []*estimate, weights *vector) {
 	for n, e := range estimates {
-		var gain complex128
-		for i, tap := range e.taps {
-			gain += scale(complex128(tap), weights[i])
-		}
-		turn := complex(1, 0)
-		if size := math.Sqrt(real(gain)*real(gain) + imag(gain)*imag(gain)); size > 0 {
-			turn = complex(real(gain)/size, -imag(gain)/size)
-		}
+		turn := scale(cmplx.Conj(direction(e.along(weights))), math.Sqrt(float64(e.weight)))
 		for i, tap := range e.taps {
 			w.series[i][n] = complex64(complex128(tap) * turn)
 		}
 	}
 }
+
+// along is the channel's gain through some weights.
+func (e *estimate) along(weights *vector) (gain complex128) {
+	for i, tap := range e.taps {
+		gain += scale(complex128(tap), weights[i])
+	}
+	return gain
+}
+
+// direction is z at a size of one.
+func direction(z complex128) complex128 {
+	if size := math.Sqrt(squared(z)); size > 0 {
+		return scale(z, 1/size)
+	}
+	return 1
+}
+
+func squared(z complex128) float64 { return real(z)*real(z) + imag(z)*imag(z) }
 
 // transform adds the orthonormal cosine transform of n channels to the bands.
 func (w *summarySpace) transform(dst *Summary, n int) {
@@ -162,17 +181,17 @@ func (w *summarySpace) transform(dst *Summary, n int) {
 		}
 		band := bits.Len(uint(k))
 		dst.terms[band]++
-		dst.scatter[band].addChannel(&term)
+		dst.scatter[band].addChannel(1, &term)
 	}
 }
 
-// addChannel adds the real part of a channel's outer product. A path's taps are
-// real but for its gain, so the imaginary part tells nothing of delays.
-func (m *matrix) addChannel(channel *[taps]complex64) {
+// addChannel adds k times the real part of a channel's outer product. A path's taps
+// are real but for its gain, so the imaginary part tells nothing of delays.
+func (m *matrix) addChannel(k float64, channel *[taps]complex64) {
 	var re, im vector
 	for i, tap := range channel {
 		re[i], im[i] = float64(real(tap)), float64(imag(tap))
 	}
-	m.addOuter(1, &re)
-	m.addOuter(1, &im)
+	m.addOuter(k, &re)
+	m.addOuter(k, &im)
 }

@@ -12,7 +12,8 @@ import (
 	"github.com/utdoa/utdoa/dsp/unit"
 )
 
-const wireVersion = 1
+// Version 2 may have more terms than MaxBursts, and ends with the hops. A summary that needs neither is of version 1.
+const firstVersion, wireVersion = 1, 2
 
 var errShort = errors.New("the summary is cut short")
 
@@ -25,13 +26,16 @@ type wireHeader struct {
 	Terms                    [bands]uint16
 }
 
-// AppendBinary appends the summary in at most 1,400 bytes. Its matrices span
-// twelve decades, so they travel as factors, which span six and stay positive
+// AppendBinary appends the summary in at most 1,400 bytes, and 500 more with hops. Its matrices
+// span twelve decades, so they travel as factors, which span six and stay positive
 // when rounded to 16 bits.
 func (s *Summary) AppendBinary(dst []byte) ([]byte, error) {
 	header := wireHeader{
-		Version: wireVersion, Detected: s.Detected, Faint: s.Faint, Aligned: s.aligned,
+		Version: firstVersion, Detected: s.Detected, Faint: s.Faint, Aligned: s.aligned,
 		Centre: uint16(math.Round(s.centreNS / gmsk.SampleNS)), Passband: float32(s.passband),
+	}
+	if s.Bursts > MaxBursts || s.hops[0].bursts > 0 {
+		header.Version = wireVersion
 	}
 	for b, terms := range s.terms {
 		header.Terms[b] = uint16(terms)
@@ -43,13 +47,16 @@ func (s *Summary) AppendBinary(dst []byte) ([]byte, error) {
 			dst = s.scatter[b].appendFactor(dst)
 		}
 	}
+	for i := 0; i < len(s.hops) && header.Version == wireVersion; i++ {
+		dst = s.hops[i].appendTo(dst)
+	}
 	return dst, err
 }
 
 // UnmarshalBinary reads what AppendBinary wrote, and refuses what no Listener could have heard.
 func (s *Summary) UnmarshalBinary(data []byte) error {
-	if len(data) > 0 && data[0] != wireVersion {
-		return fmt.Errorf("the summary is of version %d, not %d", data[0], wireVersion)
+	if len(data) > 0 && data[0] != firstVersion && data[0] != wireVersion {
+		return fmt.Errorf("the summary is of version %d, not %d or %d", data[0], firstVersion, wireVersion)
 	}
 	var header wireHeader
 	size, err := binary.Decode(data, binary.LittleEndian, &header)
@@ -67,12 +74,17 @@ func (s *Summary) UnmarshalBinary(data []byte) error {
 			data, err = s.scatter[b].readFactor(data)
 		}
 	}
+	most := MaxBursts
+	for i := 0; i < len(s.hops) && header.Version == wireVersion && err == nil; i++ {
+		most = maxTerms
+		data, err = s.hops[i].read(data)
+	}
 	switch {
 	case err != nil:
 		return err
 	case len(data) > 0:
 		return fmt.Errorf("%d bytes follow the summary", len(data))
-	case s.Bursts > MaxBursts || header.Centre >= gmsk.MaxLags || !(s.passband >= 0 && s.passband < gmsk.SampleRate):
+	case s.Bursts > most || header.Centre >= gmsk.MaxLags || !(s.passband >= 0 && s.passband < gmsk.SampleRate):
 		return errors.New("the summary's bursts, lag or passband are out of range")
 	case (s.Detected || s.Faint) && (s.terms[0] == 0 || s.passband < unit.KHz || s.noise == matrix{} || s.scatter[0] == matrix{}):
 		return errors.New("the summary detects a caller in nothing")

@@ -70,7 +70,7 @@ func TestWireKeepsTheArrival(t *testing.T) {
 }
 
 func TestWireKnowsEveryField(t *testing.T) {
-	if n := reflect.TypeFor[Summary]().NumField(); n != 9 {
+	if n := reflect.TypeFor[Summary]().NumField(); n != 10 {
 		t.Errorf("Summary has %d fields: give wire.go the new ones, and a new version", n)
 	}
 }
@@ -89,7 +89,7 @@ func TestWireRefusesDamage(t *testing.T) {
 	if got.UnmarshalBinary(append(data, 0)) == nil {
 		t.Error("a byte too many was taken")
 	}
-	if data[0]++; got.UnmarshalBinary(data) == nil {
+	if data[0] = wireVersion + 1; got.UnmarshalBinary(data) == nil {
 		t.Error("another version was taken")
 	}
 }
@@ -101,6 +101,9 @@ func FuzzSummary(f *testing.F) {
 		data, _ := summary.AppendBinary(nil)
 		f.Add(data)
 	}
+	street := newBench(1).hopping(hopScene{sites: 4, spreadNS: 300})
+	data, _ := street.summaries[0].AppendBinary(nil)
+	f.Add(data)
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var summary Summary
 		if summary.UnmarshalBinary(data) != nil || !summary.Detected {
@@ -108,8 +111,11 @@ func FuzzSummary(f *testing.F) {
 		}
 		var arrivals [2]Arrival
 		new(Estimator).Estimate(arrivals[:], []*Summary{sound, &summary})
-		if mean, sigma := arrivals[0].Direct.Moments(); !(sigma > 0) || math.IsNaN(mean) {
-			t.Errorf("the sound site's time became %v ± %v", mean, sigma)
+		hopping, _ := estimateAll(street.summaries[1], street.summaries[2], street.summaries[3], &summary)
+		for _, a := range [...]Arrival{arrivals[0], hopping[0]} {
+			if mean, sigma := a.Direct.Moments(); !(sigma > 0) || math.IsNaN(mean) {
+				t.Errorf("a sound site's time became %v ± %v", mean, sigma)
+			}
 		}
 	})
 }

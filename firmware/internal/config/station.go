@@ -20,7 +20,7 @@ import (
 
 const (
 	maxStationBytes = 1 << 20
-	maxStreams      = 8
+	maxStreams      = 16
 	maxFollowed     = 48 // leaves an LMU room for those that a PDE asks for
 
 	replayDriver = "replay"

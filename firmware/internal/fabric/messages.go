@@ -10,6 +10,7 @@ import (
 	"errors"
 	"iter"
 	"math/bits"
+	"slices"
 	"time"
 
 	"github.com/utdoa/utdoa/dsp/gsm"
@@ -55,6 +56,12 @@ type Task struct {
 	// this long after the burst should reach the cell.
 	Earliest time.Duration
 	Lags     int
+
+	// AntennaDelays is how much later each antenna is stamped than the first. It may be empty.
+	AntennaDelays []time.Duration
+
+	// FirstRelease marks a PDE that knows of one antenna a site, and of no phase across carriers.
+	FirstRelease bool
 }
 
 // Start is the first instant at which a frame's burst is searched for.
@@ -124,7 +131,15 @@ type Measurement struct {
 	Summary      toa.Summary
 	Curve        []float32 // see toa.Listener.Curve
 	ClockSigmaNS float64   // the worst during the call
+	AntennaSNRs  []float32 // Es/N0 at each, as a power ratio, if there are several
 	Supply
+}
+
+// Deaf reports whether an antenna hears nothing of a caller whom another hears well: 30 dB
+// apart, which is more than a sector's front-to-back ratio. The figures are assumed.
+func Deaf(snrs []float32, antenna int) bool {
+	const well, nothing = 32, 1.0 / 32
+	return slices.Max(snrs) > well && snrs[antenna] < nothing
 }
 
 // Cell is a base station as a site hears it.

@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	// MaxCalls is how many calls an LMU measures at once. Each takes 140 kB.
+	// MaxCalls is how many calls an LMU measures at once. Each takes 140 kB for each antenna, up to four.
 	MaxCalls = 160
 
 	callSilence = 5 * time.Second // after which a call's place may be taken
@@ -32,6 +32,8 @@ type call struct {
 	nextFrame    int
 	supply       fabric.Supply
 	clockSigmaNS float64
+	streams      []*stream // that the message in hand is worked on with
+	judged       bool      // it has counted for or against the antennas
 }
 
 // callTable reuses its calls, so that new ones allocate nothing.
@@ -51,7 +53,7 @@ func (t *callTable) take(task *fabric.Task, passband unit.Hertz) (*call, error) 
 			return nil, fabric.ErrBusy
 		}
 		c.id, c.open, c.lags, c.passband = task.Call, true, task.Lags, passband
-		c.nextFrame, c.supply, c.clockSigmaNS = 0, fabric.Supply{}, 0
+		c.nextFrame, c.supply, c.clockSigmaNS, c.judged = 0, fabric.Supply{}, 0, false
 		c.listener.Reset(task.Lags, passband)
 	case c.inUse:
 		return nil, errCallInUse

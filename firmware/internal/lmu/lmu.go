@@ -8,12 +8,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/utdoa/utdoa/dsp/gmsk"
-	"github.com/utdoa/utdoa/dsp/toa"
 	"github.com/utdoa/utdoa/dsp/unit"
 	"github.com/utdoa/utdoa/firmware/internal/fabric"
 	"github.com/utdoa/utdoa/hal"
@@ -22,7 +22,8 @@ import (
 // LMU implements fabric.LMU.
 type LMU struct {
 	clock   hal.Clock
-	streams []*stream
+	streams []*stream // in the order of their antennas
+	strikes strikes
 	calls   callTable
 	cells   cellTable
 }
@@ -30,13 +31,16 @@ type LMU struct {
 // New returns an LMU on radios that the clock disciplines. The caller closes
 // them. If any is live, it must also call Run.
 func New(clock hal.Clock, inputs ...Input) (*LMU, error) {
-	l := &LMU{clock: clock}
+	l := &LMU{clock: clock, strikes: strikes{missed: map[int]int{}}}
 	for _, in := range inputs {
 		s, err := newStream(in)
 		if err != nil {
 			return nil, err
 		}
 		l.streams = append(l.streams, s)
+	}
+	if err := numberAntennas(l.streams); err != nil {
+		return nil, err
 	}
 	return l, nil
 }
@@ -73,6 +77,9 @@ func (l *LMU) Run(ctx context.Context) error {
 // Status implements fabric.LMU.
 func (l *LMU) Status() (hal.ClockStatus, error) {
 	status := l.clock.Status()
+	if reason := l.unfit(); reason != "" && status.State.Usable() {
+		status.State, status.Reason = hal.Failed, reason
+	}
 	if !status.State.Usable() {
 		return status, errors.New(strings.TrimSuffix("its clock is "+status.State.String()+": "+status.Reason, ": "))
 	}
@@ -91,9 +98,10 @@ func (l *LMU) Demodulate(ctx context.Context, dst *fabric.Reference, task *fabri
 	}
 	defer l.end(c, w)
 	for frame := range frames.All() {
-		window, ok := w.extract(0, l.streams, task, &fabric.Burst{Frame: frame}, &dst.Supply)
-		if ok {
-			w.readFrame(dst, window, task, frame, c.passband)
+		w.clear()
+		w.unread = fabric.Burst{Frame: frame}
+		if w.extract(c.streams, task, &w.unread, &dst.Supply) {
+			w.readFrame(dst, task, frame, c.passband)
 		}
 	}
 	return nil
@@ -114,21 +122,23 @@ func (l *LMU) Measure(ctx context.Context, dst *fabric.Measurement, task *fabric
 		return err
 	}
 	defer l.end(c, w)
-	heard := w.bursts[:0]
+	w.clear()
 	for i := range bursts {
 		b := &bursts[i]
 		if b.Frame < c.nextFrame { // it was sent twice
 			continue
 		}
 		c.nextFrame = b.Frame + 1
-		if window, ok := w.extract(len(heard), l.streams, task, b, &c.supply); ok {
-			heard = append(heard, toa.Burst{Bits: &b.Bits, Window: window, Carrier: task.Channel.Carrier(task.Number(b.Frame))})
-		}
+		w.extract(c.streams, task, b, &c.supply)
 	}
-	c.listener.Hear(&w.space, heard)
+	c.listener.Hear(&w.space, w.bursts)
 	if dst != nil {
 		c.listener.Summarise(&w.space, &dst.Summary)
 		dst.Curve, dst.ClockSigmaNS, dst.Supply = c.listener.Curve(dst.Curve[:0]), c.clockSigmaNS, c.supply
+		if dst.AntennaSNRs = c.listener.AntennaSNRs(dst.AntennaSNRs[:0]); len(dst.AntennaSNRs) < 2 {
+			dst.AntennaSNRs = dst.AntennaSNRs[:0]
+		}
+		c.judged = c.judged || l.strikes.judge(c.streams, dst.AntennaSNRs)
 	}
 	return nil
 }
@@ -169,9 +179,15 @@ func (l *LMU) end(c *call, w *worker) {
 
 func (l *LMU) await(ctx context.Context, c *call, task *fabric.Task, last int, supply *fabric.Supply) error {
 	supply.Ended = last >= 0
+	c.streams = c.streams[:0]
 	for _, s := range l.streams {
-		if last < 0 || !s.coversAny(task.Channel.Carriers) {
-			continue
+		if s.coversAny(task.Channel.Carriers) && !s.replaced() {
+			c.streams = append(c.streams, s)
+		}
+	}
+	for _, s := range c.streams {
+		if last < 0 {
+			break
 		}
 		err := s.await(ctx, windowEnd(task, last), c.pause)
 		if err != nil && !errors.Is(err, io.EOF) {
@@ -179,6 +195,7 @@ func (l *LMU) await(ctx context.Context, c *call, task *fabric.Task, last int, s
 		}
 		supply.Ended = supply.Ended && err != nil
 	}
+	c.streams = slices.DeleteFunc(c.streams, (*stream).replaced) // the new samples may have shown a fault
 	status, err := l.Status()
 	c.clockSigmaNS = max(c.clockSigmaNS, status.SigmaNS)
 	return err

@@ -27,6 +27,10 @@ type stream struct {
 	info    hal.RadioInfo
 	reading chan struct{} // holds a token while the radio is being read
 
+	index   int       // among the LMU's inputs
+	antenna int       // among the streams of its band, at its time
+	twins   []*stream // the other antennas there
+
 	mu   sync.RWMutex
 	ring *baseband.Ring
 	err  error // why no more samples will come

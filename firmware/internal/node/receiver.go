@@ -72,13 +72,17 @@ func openReceiver(ctx context.Context, settings *config.Station, pulses hal.Puls
 		const replaySigmaNS = 10
 		clock = live.Clock(radios[0], settings.Radios[0].Loop, cmp.Or(settings.Clock.SigmaNS, replaySigmaNS))
 	}
+	if len(radios) > wire.MaxRadios {
+		closeAll(radios)
+		return nil, fmt.Errorf("the radios have %d channels, and the limit is %d", len(radios), wire.MaxRadios)
+	}
 	r := &receiver{failed: make(chan error, 1)}
 	var inputs []lmu.Input
 	for _, radio := range radios {
 		stream := monitor.Wrap(radio)
 		r.streams, inputs = append(r.streams, stream), append(inputs, lmu.Input{Radio: stream, Reach: settings.Reach})
 	}
-	if r.LMU, err = lmu.New(monitor.Clock(clock, r.streams...), inputs...); err != nil {
+	if r.LMU, err = lmu.New(clock, inputs...); err != nil {
 		closeAll(radios)
 		return nil, untimedCause(err, radios)
 	}
@@ -116,8 +120,11 @@ func (r *receiver) close() {
 }
 
 func (r *receiver) radios() (radios []fabric.RadioHealth) {
-	for _, stream := range r.streams {
-		info, stats, faults := stream.Info(), stream.Stats(), slices.Clone(stream.Faults())
+	// Many streams share the bins of two, which bounds the heartbeats' load on the link.
+	most := min(wire.MaxBins, 2*wire.MaxBins/len(r.streams))
+	for i, stream := range r.streams {
+		info, stats := stream.Info(), stream.Stats()
+		faults := slices.Concat(stream.Faults(), r.AntennaFaults(i))
 		slices.SortStableFunc(faults, unfitFirst)
 		radio := fabric.RadioHealth{
 			Name: info.Name, Centre: info.Centres[0], Rate: info.Rate, Samples: stats.Samples, Dropped: stats.Dropped,
@@ -128,7 +135,7 @@ func (r *receiver) radios() (radios []fabric.RadioHealth) {
 			radio.Centre = spectrum.Start + spectrum.Step*unit.Hertz(len(spectrum.DBFS)/2)
 		}
 		// Where bins must be joined, the strongest shows a carrier best.
-		for bins := range slices.Chunk(spectrum.DBFS, max(1, (len(spectrum.DBFS)+wire.MaxBins-1)/wire.MaxBins)) {
+		for bins := range slices.Chunk(spectrum.DBFS, max(1, (len(spectrum.DBFS)+most-1)/most)) {
 			radio.SpectrumDB = append(radio.SpectrumDB, float32(slices.Max(bins)))
 		}
 		radios = append(radios, radio)

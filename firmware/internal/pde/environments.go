@@ -80,6 +80,12 @@ const (
 	fewLooks, manyLooks                      = 12, 24
 )
 
+// The widening of a standing call allows for one unlucky fade, which a second antenna or carrier rules out.
+const diverseNarrowing = 0.82
+
+// With so many sites timed over the whole band, near walls are resolved, and displace the fix half as far.
+const manySynthesised = 6
+
 // nlosDisplacement is added to that where the residuals show NLOS, in metres. The fewer the sites, the less they show.
 func (s *solution) nlosDisplacement() float64 {
 	const least, withThreeSites = 12, 120
@@ -101,7 +107,7 @@ func (s *solution) callKind() callKind {
 		return openTown
 	case s.conditions.Open:
 		return openCountry
-	case looks < 3:
+	case looks < 3 || s.conditions.Synthesised > 0:
 		return standing
 	case looks < manyLooks && looks < 0.4*float64(s.Bursts): // a silent talker's few bursts can show no more
 		return walking
@@ -181,6 +187,12 @@ func (s *solution) widen(fix *mlat.Fix, chances []float64) {
 				unstatedNS += chance * share * biases[k].SigmaNS
 			}
 		}
+	}
+	if s.callKind() == standing && s.conditions.Looks > 1.5 {
+		factor *= diverseNarrowing
+	}
+	if s.conditions.Synthesised >= manySynthesised {
+		displacement /= 2
 	}
 	displacement *= math.Sqrt(math.Log1p(-s.problem.Confidence) / math.Log1p(-0.68))
 	fix.Ellipse.SemiMajor = math.Hypot(factor*fix.Ellipse.SemiMajor, displacement)

@@ -103,6 +103,17 @@ func (c *call) excuses() string {
 	return " (" + strings.Join(list, "; ") + ")"
 }
 
+// describeAntennas gives each one's level, and names those that hear nothing of a loud caller.
+func (s *Site) describeAntennas(m *fabric.Measurement) {
+	const nothingDB = -30
+	for i, snr := range m.AntennaSNRs {
+		s.AntennasDB = append(s.AntennasDB, max(decibels(float64(snr)), nothingDB))
+		if fabric.Deaf(m.AntennaSNRs, i) {
+			s.Note += fmt.Sprintf("; antenna %d hears nothing of the caller, and is left out", i+1)
+		}
+	}
+}
+
 // describe completes a result with every site that was considered.
 func (c *call) describe(result *Result) {
 	if c.cell != nil {
@@ -121,6 +132,7 @@ func (c *call) describe(result *Result) {
 			if report.Curve = measured.Curve; !report.Detected {
 				report.Note = fmt.Sprintf("the caller is too weak in %s, or its rate, type or time is wrong", s.source())
 			}
+			report.describeAntennas(measured)
 		}
 		report.Note = strings.Trim(report.Note+"; "+c.trouble(s), "; ")
 		result.Sites = append(result.Sites, report)

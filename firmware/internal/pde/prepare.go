@@ -107,6 +107,9 @@ func (c *call) prepare(ctx context.Context) (err error) {
 	c.links = len(c.sites)
 	for i, s := range c.sites {
 		s.rank, s.task = i, c.task
+		for _, ns := range s.AntennaDelayNS {
+			s.task.AntennaDelays = append(s.task.AntennaDelays, time.Duration(math.Round(ns-s.AntennaDelayNS[0])))
+		}
 		s.task.Earliest, s.task.Lags = s.window(c.ring.Outer + gsm.TimingAdvanceM)
 	}
 	return nil

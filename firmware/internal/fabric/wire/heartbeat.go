@@ -10,10 +10,12 @@ import (
 
 // What a heartbeat has room for.
 const (
-	MaxRadios = 8
+	MaxRadios = 16
 	MaxFaults = 4 // of each radio
 	MaxBins   = 256
 	maxCells  = 64
+
+	firstRadios = 8 // that a PDE of the first release reads
 )
 
 // Heartbeat goes from an LMU to every PDE.
@@ -55,13 +57,25 @@ func (c *coder) health(h *fabric.Health) {
 	if present(c, &h.TemperatureC) {
 		number(c, h.TemperatureC, 1.0/16, 1000)
 	}
-	count(c, &h.Radios, MaxRadios)
-	for i := range h.Radios {
-		c.radio(&h.Radios[i])
-	}
+	split := min(len(h.Radios), firstRadios)
+	first, more := h.Radios[:split], h.Radios[split:]
+	c.radios(&first, firstRadios)
 	count(c, &h.Cells, maxCells)
 	for i := range h.Cells {
 		c.cell(&h.Cells[i])
+	}
+	if c.section(antennasTag, len(more) > 0) {
+		c.radios(&more, MaxRadios-firstRadios)
+	}
+	if c.reading {
+		h.Radios = append(first, more...)
+	}
+}
+
+func (c *coder) radios(radios *[]fabric.RadioHealth, most int) {
+	count(c, radios, most)
+	for i := range *radios {
+		c.radio(&(*radios)[i])
 	}
 }
 

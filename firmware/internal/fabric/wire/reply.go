@@ -15,6 +15,8 @@ const (
 	maxSigmaNS = 1e12
 
 	powersTag = 0xb1 // opens the section of a Reference that has the bursts' powers, and those beneath them
+
+	antennasTag = 0xa7 // opens what a Request, a Measurement or a Heartbeat says of further antennas
 )
 
 // causes are the errors that keep their identity across the network. Their places are their codes.
@@ -133,6 +135,12 @@ func (c *coder) measurement(m *fabric.Measurement) {
 	count(c, &summary, maxSummary)
 	if c.octets(summary); c.reading && c.err == nil {
 		c.fail(m.Summary.UnmarshalBinary(summary))
+	}
+	if c.section(antennasTag, len(m.AntennaSNRs) > 0) {
+		count(c, &m.AntennaSNRs, gmsk.MaxAntennas)
+		for i := range m.AntennaSNRs {
+			ratio(c, &m.AntennaSNRs[i], new(int64), 0.5)
+		}
 	}
 }
 

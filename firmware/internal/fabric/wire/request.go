@@ -65,6 +65,19 @@ func (r *Request) layout(c *coder) {
 	case Release:
 		random(c, &r.Task.Call, 8)
 	}
+	if r.Verb != Cell && r.Verb != Release {
+		c.antennaDelays(&r.Task)
+	}
+}
+
+func (c *coder) antennaDelays(t *fabric.Task) {
+	known := c.section(antennasTag, !t.FirstRelease)
+	if set(c, &t.FirstRelease, !known); known {
+		count(c, &t.AntennaDelays, gmsk.MaxAntennas)
+		for i := range t.AntennaDelays {
+			integer(c, &t.AntennaDelays[i], -maxShiftNS, maxShiftNS)
+		}
+	}
 }
 
 func (c *coder) task(t *fabric.Task) {

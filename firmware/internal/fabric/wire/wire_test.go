@@ -23,7 +23,7 @@ var (
 	timing = gsm.Timing{Frame: 2_000_000, At: 1_461_594_074_000_000_123}
 	cell   = fabric.Cell{Carrier: 947.4e6, BSIC: 29, Timing: timing, Offset: -41.5}
 	task   = fabric.Task{
-		Call: 0xfedcba9876543210, Timing: timing, Offset: 87.25, Earliest: -17_345, Lags: 40,
+		Call: 0xfedcba9876543210, Timing: timing, Offset: 87.25, Earliest: -17_345, Lags: 40, FirstRelease: true,
 		Channel: gsm.Channel{Type: gsm.TCHH, Subchannel: 1, Timeslot: 5, TSC: 2, HSN: 63, MAIO: 1, Carriers: []unit.Hertz{902.4e6, 903e6, 890e6}},
 	}
 )
@@ -125,6 +125,29 @@ func TestPowersFollowWhatOlderNodesRead(t *testing.T) {
 	sent := &Reply{Verb: Demodulate, Reference: fabric.Reference{Bursts: heard, Under: heard[3:5]}}
 	if got := carry(t, sent); !reflect.DeepEqual(got, sent) || !bytes.HasPrefix(encode(t, sent), old) {
 		t.Errorf("sent %+v\n got %+v", sent, got)
+	}
+}
+
+func TestAntennasFollowWhatOlderNodesRead(t *testing.T) {
+	diverse := task
+	diverse.FirstRelease, diverse.AntennaDelays = false, []time.Duration{0, -35, 120}
+	radios := make([]fabric.RadioHealth, MaxRadios)
+	for i := range radios {
+		radios[i].Name = fmt.Sprint("channel ", i)
+	}
+	for _, pair := range [][2]Message{
+		{&Request{Verb: Report, Task: task}, &Request{Verb: Report, Task: diverse}},
+		{&Request{Verb: Demodulate, Task: task}, &Request{Verb: Demodulate, Task: diverse}},
+		{
+			&Reply{Verb: Report, Measurement: &fabric.Measurement{}},
+			&Reply{Verb: Report, Measurement: &fabric.Measurement{AntennaSNRs: []float32{100, 1}}},
+		},
+		{&Heartbeat{Health: &fabric.Health{Radios: radios[:firstRadios]}}, &Heartbeat{Health: &fabric.Health{Radios: radios}}},
+	} {
+		old, sent := pair[0], pair[1]
+		if got := carry(t, sent); !reflect.DeepEqual(got, sent) || !bytes.HasPrefix(encode(t, sent), encode(t, old)) {
+			t.Errorf("sent %+v\n got %+v", sent, got)
+		}
 	}
 }
 
