@@ -5,10 +5,14 @@ import (
 	"errors"
 	"log/slog"
 	"net"
+	"os"
+	"path/filepath"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
+	"github.com/utdoa/utdoa/firmware/internal/calibration"
 	"github.com/utdoa/utdoa/firmware/internal/config"
 	"github.com/utdoa/utdoa/firmware/internal/console"
 	"github.com/utdoa/utdoa/firmware/internal/fabric"
@@ -26,7 +30,8 @@ type Node struct {
 	port    *port
 	engine  atomic.Pointer[engine]
 
-	warnings warningLimit
+	warnings    warningLimit
+	calibration *calibration.Service // nil on a bench, whose calls are all the same one
 }
 
 // engine is one edition of the settings. A location ends on the one that it began on.
@@ -43,15 +48,33 @@ func StartNode(
 ) (*Node, error) {
 	n := &Node{lmu: lmu, console: view, located: located, log: log}
 	n.use(network)
+	path := calibrationFile(network)
+	if path == "" {
+		log.Info("the calibration will not outlive this process: set calibration_file under [pde]")
+	}
+	n.calibration = calibration.Start(path, network, log)
 	var err error
 	if n.port, err = servePort(ctx, listener, network.RPP, nodeLocator{n}, log); err != nil {
+		n.calibration.Close()
 		return nil, err
 	}
 	return n, nil
 }
 
+// calibrationFile is that of the settings, or else one in the state directory that systemd gives a service.
+func calibrationFile(network *config.Network) string {
+	state, _, _ := strings.Cut(os.Getenv("STATE_DIRECTORY"), ":")
+	if network.PDE.CalibrationFile != "" || state == "" {
+		return network.PDE.CalibrationFile
+	}
+	return filepath.Join(state, "calibration.json")
+}
+
 func (n *Node) use(network *config.Network) {
 	log := slog.New(callLog{Handler: n.log.Handler(), limit: &n.warnings})
+	if n.calibration != nil {
+		n.calibration.Configure(network)
+	}
 	n.engine.Store(&engine{pde.New(network, log), network})
 	n.console.SetNetwork(network)
 }
@@ -62,6 +85,9 @@ func (n *Node) Reload(network *config.Network) error {
 	if next.MaxLinks != now.MaxLinks || next.MaxTransactions != now.MaxTransactions || next.MaxLocations != now.MaxLocations ||
 		next.AuditLog != now.AuditLog || !slices.Equal(next.GuardInterfaces, now.GuardInterfaces) {
 		return errors.New(network.Path + ": a change of max_links, max_transactions, max_locations, audit_log or guard_interfaces needs a restart")
+	}
+	if n.calibration != nil && network.PDE.CalibrationFile != n.engine.Load().network.PDE.CalibrationFile {
+		return errors.New(network.Path + ": a change of calibration_file needs a restart")
 	}
 	if err := n.port.setRules(next); err != nil {
 		return err
@@ -76,15 +102,27 @@ func (n *Node) Port() *console.Port {
 	return &console.Port{Stats: counters.Stats, Peers: n.port.server.Links(), Audit: counters.Audit, Guard: counters.Guard}
 }
 
-// Wait returns once the open locations have finished, after the context ended or the listener failed.
-func (n *Node) Wait() error { return n.port.wait() }
+// Calibration returns the running estimate of the sites' offsets.
+func (n *Node) Calibration() calibration.Status { return n.calibration.Status() }
+
+// Wait returns once the open locations have finished, after the context ended or the listener
+// failed, and the calibration is saved.
+func (n *Node) Wait() error {
+	defer n.calibration.Close()
+	return n.port.wait()
+}
 
 type nodeLocator struct{ *Node }
 
 func (n nodeLocator) Locate(ctx context.Context, request *rpp.Request) rpp.Response {
 	began, e := time.Now(), n.engine.Load()
-	fleet := pde.Fleet{LMU: func(site *config.LMU) (fabric.LMU, error) { return n.lmu(site.ID) }, Patience: e.network.Fabric.Patience}
+	fleet := pde.Fleet{
+		LMU:      func(site *config.LMU) (fabric.LMU, error) { return n.lmu(site.ID) },
+		Patience: e.network.Fabric.Patience,
+		OffsetNS: n.calibration.OffsetNS,
+	}
 	result := e.Locate(ctx, fleet, request)
+	n.calibration.Observe(e.network, result)
 	if result.Err != nil && !errors.Is(ctx.Err(), context.Canceled) {
 		n.log.Info("no fix", "cell", request.Cell.String(), "cause", result.Err)
 	}

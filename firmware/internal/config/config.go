@@ -85,6 +85,9 @@ type PDE struct {
 	ConfidencePct int     // of the ellipse
 	MaxLMUs       int     // tasked for one request
 	MaxRangeM     float64 // from the cell to a tasked LMU
+
+	ApplyCalibration bool   // add the offsets that calls have determined to the cable delays
+	CalibrationFile  string // resolved against the settings file; empty for the default
 }
 
 // Load reads a settings file. An error names the file, the line and the cause.
@@ -93,22 +96,27 @@ func Load(path string) (*Network, error) {
 	if err != nil {
 		return nil, err
 	}
+	n, _, err := parse(path, text)
+	return n, err
+}
+
+func parse(path string, text []byte) (*Network, *setting.Node, error) {
 	// Counting takes milliseconds, and parsing so many takes seconds.
 	if cells := bytes.Count(text, []byte("\n[[cell]]")); cells > maxCells {
-		return nil, fmt.Errorf("%s: too many [[cell]] sections: the limit is %d", path, maxCells)
+		return nil, nil, fmt.Errorf("%s: too many [[cell]] sections: the limit is %d", path, maxCells)
 	}
 	n := &Network{Path: path, RPP: defaultRPP(), PDE: defaultPDE(), Fabric: defaultFabric()}
 	root, err := setting.Read(path, text, n.keys())
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	if err := n.Fabric.check(root.Child("fabric")); err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	if err := n.check(root); err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	return n, nil
+	return n, root, nil
 }
 
 // TOML returns the settings as a clean file for the same folder, defaults included.

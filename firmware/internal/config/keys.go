@@ -23,7 +23,7 @@ func (n *Network) keys() []setting.Key {
 	return []setting.Key{
 		setting.Version(version),
 		setting.Section("rpp", n.RPP.keys(dir)),
-		setting.Section("pde", n.PDE.keys()),
+		setting.Section("pde", n.PDE.keys(dir)),
 		setting.Section("fabric", n.Fabric.pdeKeys(dir)),
 		setting.Sections("cell", &n.Cells, Cell{}, maxCells, (*Cell).keys),
 		setting.Sections("lmu", &n.LMUs, defaultLMU(), maxLMUs, func(l *LMU) []setting.Key { return l.keys(dir) }),
@@ -47,11 +47,13 @@ func (r *RPP) keys(dir string) []setting.Key {
 	}
 }
 
-func (p *PDE) keys() []setting.Key {
+func (p *PDE) keys(dir string) []setting.Key {
 	return []setting.Key{
 		setting.Optional("confidence_pct", &p.ConfidencePct, setting.Whole(1, 99)),
 		setting.Optional("max_lmus", &p.MaxLMUs, setting.Whole(3, 64)),
 		setting.Optional("max_range_m", &p.MaxRangeM, setting.Number(100, 200_000)),
+		setting.Optional("apply_calibration", &p.ApplyCalibration, setting.Bool).OmitEmpty(),
+		setting.Optional("calibration_file", &p.CalibrationFile, setting.PathFrom(dir)),
 	}
 }
 

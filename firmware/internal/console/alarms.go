@@ -43,6 +43,7 @@ func (n *node) alarms(status Status) []Alarm {
 		alarms = append(alarms, status.Port.alarms()...)
 	}
 	alarms = append(alarms, n.calls.alarms()...)
+	alarms = append(alarms, status.calibrationAlarms()...)
 	for i := range status.LMUs {
 		// A PDE can spare a site; an LMU has only itself.
 		alarms = append(alarms, status.LMUs[i].alarms(status.Port == nil)...)

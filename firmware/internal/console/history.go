@@ -123,6 +123,9 @@ type sitePart struct {
 	SigmaNS    *figure `json:"sigma_ns,omitempty"`
 	SpreadNS   *figure `json:"spread_ns,omitempty"`
 	ResidualNS *figure `json:"residual_ns,omitempty"`
+
+	OffsetNS   figure   `json:"offset_ns,omitempty"`   // from calibration, if it was applied
+	AntennasDB []figure `json:"antennas_db,omitempty"` // Es/N0 at each, if there are several
 }
 
 type siteView struct {
@@ -137,6 +140,10 @@ func (r *record) part(site *pde.Site) sitePart {
 	part := sitePart{ID: site.ID, Used: site.Used && r.Fix != nil, Reference: site.Reference, Note: site.Note}
 	if site.Detected {
 		part.EsN0DB, part.SigmaNS, part.SpreadNS = new(rounded(site.EsN0DB, 1)), new(rounded(site.SigmaNS, 1)), new(rounded(site.SpreadNS, 0))
+		part.OffsetNS = rounded(site.OffsetNS, 1)
+		for _, level := range site.AntennasDB {
+			part.AntennasDB = append(part.AntennasDB, rounded(level, 1))
+		}
 		if r.Fix != nil && !r.Area {
 			part.ResidualNS = new(rounded(site.ResidualNS, 1))
 		}

@@ -97,6 +97,9 @@ func (c statusCollector) Collect(metrics chan<- prometheus.Metric) {
 	for i := range status.LMUs {
 		out.lmu(&status.LMUs[i])
 	}
+	if status.Calibration != nil {
+		out.calibration(status.Calibration)
+	}
 }
 
 func oneIf(condition bool) float64 {

@@ -56,13 +56,13 @@ func (c *Console) serveCall(w http.ResponseWriter, r *http.Request) {
 
 func (c *Console) serveLMU(w http.ResponseWriter, r *http.Request) {
 	n, id := c.look(), r.URL.Query().Get("id")
-	sites := n.currentStatus().LMUs
-	i := slices.IndexFunc(sites, func(l LMU) bool { return l.ID == id })
+	status := n.currentStatus()
+	i := slices.IndexFunc(status.LMUs, func(l LMU) bool { return l.ID == id })
 	if i < 0 {
 		http.Error(w, "Nothing is known of that site.", http.StatusNotFound)
 		return
 	}
-	answer(w, sites[i].detail(n.atlas))
+	answer(w, status.detail(&status.LMUs[i], n.atlas))
 }
 
 func (c *Console) servePlaces(w http.ResponseWriter, r *http.Request) {

@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -66,7 +67,7 @@ func (c *Console) state() state {
 		s.Calls = append(s.Calls, r.callSummary)
 	}
 	for i := range status.LMUs {
-		s.LMUs = append(s.LMUs, status.LMUs[i].summary())
+		s.LMUs = append(s.LMUs, status.summary(&status.LMUs[i]))
 		if status.LMUs[i].usable() {
 			s.UsableCount++
 		}
@@ -83,6 +84,8 @@ type lmuSummary struct {
 	SigmaNS figure `json:"sigma_ns"`
 	Usable  bool   `json:"usable"`
 	Sound   bool   `json:"sound"` // it raises no alarm
+
+	Calibration *calibrationView `json:"calibration,omitempty"`
 }
 
 const offline = "offline"
@@ -94,12 +97,17 @@ func (l *LMU) state() string {
 	return l.Clock.State.String()
 }
 
-func (l *LMU) summary() lmuSummary {
-	s := lmuSummary{l.ID, l.state(), l.Clock.Reason, rounded(l.Clock.SigmaNS, 1), l.usable(), len(l.alarms(false)) == 0}
-	if l.Offline != "" {
-		s.Reason = l.Offline
+func (s *Status) summary(l *LMU) lmuSummary {
+	summary := lmuSummary{
+		ID: l.ID, State: l.state(), Reason: cmp.Or(l.Offline, l.Clock.Reason), SigmaNS: rounded(l.Clock.SigmaNS, 1),
+		Usable: l.usable(), Sound: len(l.alarms(false)) == 0,
 	}
-	return s
+	if s.Calibration != nil {
+		site, heard := s.Calibration.Sites[l.ID]
+		summary.Calibration = newCalibrationView(site, heard)
+		summary.Sound = summary.Sound && site.Step == nil
+	}
+	return summary
 }
 
 type lmuDetail struct {
@@ -125,8 +133,8 @@ type cellView struct {
 	OffsetHz  figure `json:"offset_hz"`
 }
 
-func (l *LMU) detail(a *atlas) lmuDetail {
-	d := lmuDetail{lmuSummary: l.summary(), Radios: []radioView{}, Cells: []cellView{}}
+func (s *Status) detail(l *LMU, a *atlas) lmuDetail {
+	d := lmuDetail{lmuSummary: s.summary(l), Radios: []radioView{}, Cells: []cellView{}}
 	for i := 0; a != nil && i < len(a.network.LMUs); i++ {
 		if site := &a.network.LMUs[i]; site.ID == l.ID {
 			d.Antenna = &place{Name: l.ID, Lat: degrees(site.Antenna.Lat), Lon: degrees(site.Antenna.Lon)}

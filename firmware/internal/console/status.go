@@ -6,6 +6,7 @@ import (
 	"github.com/utdoa/utdoa/dsp/geo"
 	"github.com/utdoa/utdoa/dsp/unit"
 	"github.com/utdoa/utdoa/firmware/internal/audit"
+	"github.com/utdoa/utdoa/firmware/internal/calibration"
 	"github.com/utdoa/utdoa/firmware/internal/fabric"
 	"github.com/utdoa/utdoa/firmware/internal/guard"
 	"github.com/utdoa/utdoa/firmware/internal/pde"
@@ -26,6 +27,8 @@ type Status struct {
 	Port   *Port   // nil on an LMU
 	LMUs   []LMU   // on a PDE, every site of the settings; on an LMU, itself
 	Alarms []Alarm // besides those that follow from the rest
+
+	Calibration *calibration.Status // nil but on a field PDE
 }
 
 // Port is the state of the RPP port.

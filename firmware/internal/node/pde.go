@@ -148,6 +148,7 @@ func siteIDs(network *config.Network) []string {
 
 func (n *pdeNode) status() console.Status {
 	status := console.Status{Port: n.front.Port(), Alarms: expiryAlarms("PDE", expiry(*n.route.Load()))}
+	status.Calibration = new(n.front.Calibration())
 	if !n.link.Connected() {
 		status.Alarms = append(status.Alarms, cutOff("PDE"))
 	}

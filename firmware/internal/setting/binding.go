@@ -33,7 +33,8 @@ func (k Key) NotEmpty(why string) Key {
 	return k
 }
 
-// OmitEmpty prints Sections or a List only if there are some, for readers that do not know the key.
+// OmitEmpty prints Sections or a List only if there are some, and a Bool only if it is true,
+// for readers that do not know the key.
 func (k Key) OmitEmpty() Key {
 	show := k.show
 	k.show = func() any {
@@ -42,6 +43,9 @@ func (k Key) OmitEmpty() Key {
 			return nil
 		}
 		if items, ok := shown.([]any); ok && len(items) == 0 {
+			return nil
+		}
+		if on, ok := shown.(bool); ok && !on {
 			return nil
 		}
 		return shown

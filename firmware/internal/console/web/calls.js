@@ -89,5 +89,18 @@ function siteRow(site, span) {
       site.sigma_ns != null && el("small", `σ ${fixed(site.sigma_ns)} ns`)),
     el("div", site.residual_ns != null && el("span", signed(site.residual_ns), el("small", "ns")),
       site.residual_ns != null && !!site.sigma_ns && residualPlot(site.residual_ns, site.sigma_ns)),
+    site.antennas_db && antennaLevels(site.antennas_db),
+    !!site.offset_ns && el("div.aside", el("small", `Calibrated by ${signed(site.offset_ns)} ns`)),
     site.note && el("p", sentence(site.note)));
+}
+
+/** The Es/N0 that the PDE gives an antenna which hears nothing. */
+const deafDB = -30;
+
+/** @param {Figure[]} levels Es/N0 at each of a site's antennas */
+function antennaLevels(levels) {
+  return el("div.aside", el("small", "Antennas"), ...levels.map((level, i) => {
+    const deaf = level === null || level <= deafDB;
+    return el(deaf ? "small.antenna.flagged" : "small.antenna", el("i", String(i + 1)), deaf ? "nothing" : `${fixed(level, 1)} dB`);
+  }));
 }

@@ -1,4 +1,4 @@
-// What the console's Go code sends: see state.go, history.go, geojson.go and atlas.go.
+// What the console's Go code sends: see state.go, history.go, calibration.go, geojson.go and atlas.go.
 
 /** A measurement; null if it was not finite. */
 type Figure = number | null;
@@ -67,6 +67,8 @@ interface SitePart {
   sigma_ns?: Figure;
   spread_ns?: Figure;
   residual_ns?: Figure;
+  offset_ns?: Figure;
+  antennas_db?: Figure[];
 }
 
 interface CallSite extends SitePart {
@@ -93,6 +95,15 @@ interface LMUSummary {
   sigma_ns: Figure;
   usable: boolean;
   sound: boolean;
+  calibration?: Calibration;
+}
+
+interface Calibration {
+  offset_ns?: Figure;
+  sigma_ns?: Figure;
+  calls: number;
+  applied: boolean;
+  undetermined?: string;
 }
 
 interface LMUDetail extends LMUSummary {

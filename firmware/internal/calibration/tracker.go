@@ -1,0 +1,205 @@
+package calibration
+
+import (
+	"context"
+	"math"
+	"slices"
+	"time"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/utdoa/utdoa/dsp/geo"
+	"github.com/utdoa/utdoa/firmware/internal/config"
+)
+
+// All are assumed.
+const (
+	// Cables age and seasons turn, but a rural site may hear only a call a week.
+	halfLife = 90 * 24 * time.Hour
+
+	// A site's first TOA is no outlier for being this far off.
+	unheardSigmaNS = 400
+
+	// A site's calls are taken as changed only if so many came before.
+	settledCalls = 10
+)
+
+// statement is what the settings say of a site. Its sums hold only under that.
+type statement struct {
+	Antenna        geo.Point `json:"antenna"`
+	CableDelayNS   float64   `json:"cable_delay_ns"`
+	AntennaDelayNS []float64 `json:"antenna_delay_ns,omitempty"`
+}
+
+func statementOf(lmu *config.LMU) statement {
+	return statement{lmu.Antenna, lmu.CableDelayNS, lmu.AntennaDelayNS}
+}
+
+func (s statement) sameAntennas(other statement) bool {
+	return s.Antenna == other.Antenna && slices.Equal(s.AntennaDelayNS, other.AntennaDelayNS)
+}
+
+// tracker keeps the estimate running: it sees each call once, and keeps nothing of it but the sums.
+type tracker struct {
+	network
+	stated    map[string]statement // of every site in the settings
+	detectors map[*site]*detector
+	steps     map[*site]Step // the latest
+	aged      time.Time      // when the sums last faded
+}
+
+func newTracker(now time.Time) *tracker {
+	return &tracker{network: network{}, detectors: map[*site]*detector{}, steps: map[*site]Step{}, aged: now}
+}
+
+// configure takes new settings. It returns the sites whose sums do not hold under them, and are dropped.
+func (t *tracker) configure(lmus []config.LMU) (dropped []string) {
+	stated := make(map[string]statement, len(lmus))
+	for i := range lmus {
+		stated[lmus[i].ID] = statementOf(&lmus[i])
+	}
+	for _, s := range t.sorted() {
+		before := t.stated[s.id]
+		now, listed := stated[s.id]
+		longerNS := now.CableDelayNS - before.CableDelayNS
+		// A cable delay that moves to the estimate adopts it. Any other tells of new hardware.
+		offset := s.offset()
+		adopted := offset.Undetermined == "" && math.Abs(offset.OffsetNS-longerNS) <= 3*offset.SigmaNS
+		switch {
+		case !listed || !now.sameAntennas(before) || longerNS != 0 && !adopted:
+			s.forget()
+			delete(t.network, s.id)
+			delete(t.detectors, s)
+			delete(t.steps, s)
+			dropped = append(dropped, s.id)
+		case longerNS != 0:
+			s.restate(longerNS)
+			delete(t.steps, s) // the operator has seen to it
+		}
+	}
+	t.stated = stated
+	return dropped
+}
+
+// age lets the sums fade up to a time, and solves for every site.
+func (t *tracker) age(ctx context.Context, now time.Time) {
+	factor := math.Exp2(-max(now.Sub(t.aged), 0).Hours() / halfLife.Hours())
+	t.aged = now
+	for _, s := range t.network {
+		s.fade(factor)
+	}
+	t.sweep(ctx, (*block).setSigmas)
+}
+
+// add learns from a call of different sites. It returns those whose estimates it has renewed, and those that have stepped.
+func (t *tracker) add(call *Call, now time.Time) (renewed, stepped []*site) {
+	l := &linearised{Call: call, place: call.Fix}
+	if l.redundancy() < 1 {
+		return nil, nil
+	}
+	l.sites = t.sitesOf(call)
+	fitted := t.screen(l)
+	if changed := t.detect(l, fitted); len(changed) > 0 {
+		for _, c := range changed {
+			if c.site.calls() >= settledCalls {
+				stepped = append(stepped, c.site)
+				t.steps[c.site] = Step{now, c.stepNS}
+			}
+			t.relearn(c, l.class())
+		}
+		l.place = call.Fix
+		fitted = t.screen(l)
+	}
+	// While a site's estimate is loose, its residuals say little of its noise.
+	l.noteScatter(fitted, func(s *site) float64 { return min(s.calls()+s.sums[l.class()].Misfits, settledCalls) / settledCalls })
+	if fitted {
+		l.accumulate()
+	} else {
+		l.discard()
+	}
+	for _, s := range l.sites {
+		s.rescale()
+	}
+	b := newBlock(l.sites, l.class())
+	b.solve()
+	b.setSigmas()
+	return b.sites, stepped
+}
+
+// screen judges a call by what the estimates predict of it, allowing for their covariance.
+func (t *tracker) screen(l *linearised) bool {
+	b := newBlock(l.sites, l.class())
+	covariance := b.covariance()
+	l.prior = mat.NewSymDense(len(l.sites), nil)
+	for i, s := range l.sites {
+		for j, other := range l.sites[:i+1] {
+			l.prior.SetSym(i, j, covariance.At(b.index[unknown{s, l.class()}], b.index[unknown{other, l.class()}]))
+		}
+		if len(s.sums[lineOfSight].row)+len(s.sums[multipath].row) == 0 {
+			l.prior.SetSym(i, i, l.prior.At(i, i)+square(unheardSigmaNS))
+		}
+	}
+	return l.screen()
+}
+
+// change is a site whose delay is no longer what its sums say.
+type change struct {
+	site   *site
+	stepNS float64 // zero if not known
+	calls  int     // that showed it
+}
+
+// detect runs the step detectors of a call's sites.
+func (t *tracker) detect(l *linearised, fitted bool) (changed []change) {
+	worth := 1.0
+	if l.Multipath {
+		worth = multipathWorth
+	}
+	var best cusum
+	var suspect *site
+	for i, s := range l.sites {
+		if t.detectors[s] == nil {
+			t.detectors[s] = new(detector)
+		}
+		d := t.detectors[s]
+		if fitted {
+			d.lost = max(d.lost-1, 0)
+		} else if !l.Multipath {
+			d.lost++
+		}
+		if d.lost >= lostCalls {
+			changed = append(changed, change{site: s})
+		}
+		// With one TOA to spare, every site is as much to blame as any other.
+		if !fitted || l.redundancy()+l.outliers() < 2 {
+			continue
+		}
+		d.observe(l.checks[i], worth)
+		if test := d.best(); test.score > max(best.score, alarmScore) {
+			best, suspect = test, s
+		}
+	}
+	if suspect == nil {
+		return changed
+	}
+	// One site's step leaks into the residuals of the others.
+	for _, s := range l.sites {
+		*t.detectors[s] = detector{}
+	}
+	return []change{{suspect, best.stepNS(), best.calls}}
+}
+
+// relearn starts a site anew, from its step if that is known.
+func (t *tracker) relearn(c change, k class) {
+	offsetNS := c.site.offsetNS() + c.stepNS
+	c.site.forget()
+	*t.detectors[c.site] = detector{}
+	if c.stepNS == 0 {
+		return
+	}
+	for k := range classes {
+		c.site.sums[k].DelayNS = offsetNS
+	}
+	// The calls that showed the step vouch for the next TOA, though they are not in the sums.
+	c.site.sums[k].Calls = float64(min(c.calls, minCalls))
+}
