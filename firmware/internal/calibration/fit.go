@@ -3,8 +3,6 @@ package calibration
 import (
 	"context"
 	"math"
-
-	"github.com/utdoa/utdoa/dsp/geo"
 )
 
 // slacksNS is, for each round of Fit, how far off the offsets may still be. It shrinks slowly,
@@ -20,12 +18,12 @@ type Estimate struct {
 
 // Fit estimates the offsets from calls that are at hand. Its only error is the context's.
 func Fit(ctx context.Context, calls []*Call) (Estimate, error) {
-	n, repeats := network{}, map[geo.Point]float64{}
+	n, repeats := network{}, map[[2]float64]float64{}
 	fixes := make([]Place, len(calls))
 	for i, call := range calls {
 		fixes[i] = call.Fix
 		if call.Known != nil {
-			repeats[call.Known.Point]++
+			repeats[call.Known.spot()]++
 		}
 	}
 	var estimate Estimate
@@ -42,7 +40,7 @@ func Fit(ctx context.Context, calls []*Call) (Estimate, error) {
 			if call.Known != nil {
 				// The calls of one place share its error, which must not average away.
 				l.place = *call.Known
-				l.place.SigmaM *= math.Sqrt(repeats[call.Known.Point])
+				l.place.SigmaM *= math.Sqrt(repeats[call.Known.spot()])
 				if l.redundancy() > 0 && l.screen() {
 					l.take(true)
 					estimate.Used++
@@ -80,6 +78,8 @@ func Fit(ctx context.Context, calls []*Call) (Estimate, error) {
 	}
 	return estimate, ctx.Err()
 }
+
+func (p *Place) spot() [2]float64 { return [2]float64{p.Lat, p.Lon} }
 
 // take adds a screened call of Fit to the sums.
 func (l *linearised) take(fitted bool) {

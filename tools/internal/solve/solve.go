@@ -58,6 +58,8 @@ type Result struct {
 	Ellipse geo.Ellipse
 	Dropped []int // lines of the receivers that were not believed
 	Err     error
+
+	layer int // that explains it best
 }
 
 // File solves each event of a CSV file. It also returns the timing error that
@@ -132,11 +134,16 @@ func (s *solver) try(layer int, sigmaNS float64, regimes []mlat.Regime) (mlat.Fi
 	for _, r := range e.rows {
 		p.Arrivals = append(p.Arrivals, mlat.Arrival{Site: r.site, Time: mlat.Gaussian(r.afterNS, cmp.Or(r.sigmaNS, sigmaNS))})
 	}
-	p.Height, p.HeightSigma = s.lowest+layers[layer].rise, math.Hypot(layers[layer].sigma, s.relief/2)
-	if e.hasHeight {
-		p.Height, p.HeightSigma = e.height, 0.5+heightDoubt*math.Abs(e.height-s.lowest)
-	}
+	p.Height, p.HeightSigma = s.height(layer)
 	return s.Solve(p)
+}
+
+// height is what is known beforehand of the height of the event in hand, in one layer.
+func (s *solver) height(layer int) (metres, sigma float64) {
+	if e := s.event; e.hasHeight {
+		return e.height, 0.5 + heightDoubt*math.Abs(e.height-s.lowest)
+	}
+	return s.lowest + layers[layer].rise, math.Hypot(layers[layer].sigma, s.relief/2)
 }
 
 // understated is the chance that the last fix rests on errors far beyond the stated ones.
@@ -196,7 +203,7 @@ func (s *solver) locate(e *event, h *habits) Result {
 		if err == nil && e.statedNS > 0 && s.understated() > 0.5 {
 			err = errUnderstated
 		}
-		results[i] = Result{Event: e.name, Point: fix.Point, Ellipse: fix.Ellipse, Err: err}
+		results[i] = Result{Event: e.name, Point: fix.Point, Ellipse: fix.Ellipse, Err: err, layer: i}
 		for k, verdict := range fix.Sites {
 			if verdict.Dropped {
 				results[i].Dropped = append(results[i].Dropped, e.rows[k].line)
