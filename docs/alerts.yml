@@ -62,6 +62,18 @@ groups:
         annotations:
           summary: "Site {{ $labels.lmu }} is left out of most fixes. Check its clock, position and cable_delay_ns."
 
+      - alert: UtdoaSiteStepped
+        expr: utdoa_lmu_offset_stepped == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "The delay of site {{ $labels.lmu }} has stepped. Check its radio, GPSDO and cables."
+
+      - alert: UtdoaCalibrationFileFailing
+        expr: utdoa_calibration_file_failing == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot read or save its calibration. The console gives the cause."
+
       - alert: UtdoaRadioFault
         expr: utdoa_lmu_radio_faults > 0
         for: 5m

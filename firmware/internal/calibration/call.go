@@ -18,6 +18,8 @@ const (
 	// A fix's height is taken as no surer than a mast's usual height makes it. Assumed.
 	callerHeightSigmaM = 15
 
+	townShare = 0.5 // of a site's calls that show multipath, from which it is taken to be among buildings. Assumed
+
 	minSigmaNS = 1 // keeps the normal equations well conditioned
 )
 
@@ -86,8 +88,14 @@ const (
 	classes
 )
 
-func (c *Call) class() class {
-	if c.Multipath {
+// classOf also distrusts a call that shows no multipath, among sites whose calls mostly do:
+// in a street, a single reflected path looks like a direct one.
+func classOf(call *Call, sites []*site) class {
+	share := 0.0
+	for _, s := range sites {
+		share += s.multipathShare / float64(len(sites))
+	}
+	if call.Multipath || share >= townShare {
 		return multipath
 	}
 	return lineOfSight

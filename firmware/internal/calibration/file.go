@@ -102,6 +102,7 @@ func unmarshal(text []byte) (*tracker, error) {
 				s.sums[k].row[other], other.sums[k].row[s] = link, link
 			}
 		}
+		s.reassess()
 	}
 	return t, nil
 }

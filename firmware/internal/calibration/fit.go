@@ -37,6 +37,7 @@ func Fit(ctx context.Context, calls []*Call) (Estimate, error) {
 				return Estimate{}, err
 			}
 			l := &linearised{Call: call, sites: n.sitesOf(call), slackNS: slackNS}
+			l.class = classOf(call, l.sites)
 			if call.Known != nil {
 				// The calls of one place share its error, which must not average away.
 				l.place = *call.Known
@@ -69,7 +70,7 @@ func Fit(ctx context.Context, calls []*Call) (Estimate, error) {
 		// The sums of the last round must stay with the scales that they were made with.
 		if round < len(slacksNS)-1 {
 			for _, s := range n {
-				s.rescale()
+				s.reassess()
 			}
 		}
 	}

@@ -7,11 +7,11 @@ const (
 	// An offset is determined by this many calls if it is this sure, or this many deviations from zero.
 	minCalls     = 3
 	determinedNS = 20
-	determinedZ  = 4
+	determinedZ  = 5
 
 	// What lasts of a site's error in line of sight: its survey, its antenna's pattern, its clock's wander.
 	lastingNS = 3
-	// Where most calls show multipath, those that show none may be NLOS all the same.
+	// Where many calls show multipath, those that show none may be NLOS all the same.
 	hiddenNLOSNS = 60
 )
 
@@ -34,17 +34,10 @@ func (s *sums) excessNS() float64 {
 	return math.Sqrt(s.Calls / s.Stated * (square(s.Scale) - 1))
 }
 
-func (s *site) multipathShare() float64 {
-	if s.sums[multipath].Calls == 0 {
-		return 0
-	}
-	return s.sums[multipath].Calls / s.calls()
-}
-
 // floorNS is the error of the line-of-sight calls that does not average away.
 func (s *site) floorNS() float64 {
 	const biasShare = 0.5 // of the excess scatter; assumed
-	nlosNS := hiddenNLOSNS * square(s.multipathShare())
+	nlosNS := hiddenNLOSNS * square(s.multipathShare) * min(s.sums[lineOfSight].Calls, 1)
 	return math.Sqrt(square(lastingNS) + square(nlosNS) + square(biasShare*s.sums[lineOfSight].excessNS()))
 }
 
@@ -54,16 +47,14 @@ func (s *site) offset() Offset {
 	}
 	sure := o.SigmaNS <= determinedNS
 	// A street can delay one site's every call by far more than is usual.
-	significant := math.Abs(o.OffsetNS) >= determinedZ*o.SigmaNS && s.multipathShare() < 0.5
+	significant := math.Abs(o.OffsetNS) >= determinedZ*o.SigmaNS && s.multipathShare < townShare
 	if o.Calls < minCalls || !sure && !significant || s.mostlyMisfits() {
 		o.Undetermined = s.obstacle()
 	}
 	return o
 }
 
-func (s *site) mostlyMisfits() bool {
-	return s.sums[lineOfSight].Misfits+s.sums[multipath].Misfits > s.calls()
-}
+func (s *site) mostlyMisfits() bool { return s.misfits() > s.calls() }
 
 // obstacle names what keeps an offset from being determined.
 func (s *site) obstacle() string {
@@ -73,7 +64,7 @@ func (s *site) obstacle() string {
 		return "its times fit too few of the calls: check its clock and position"
 	case s.calls() < minCalls:
 		return "too few calls"
-	case s.multipathShare() >= 0.5:
+	case s.multipathShare >= townShare:
 		return "its calls have multipath, whose bias cannot be told from a cable's"
 	case s.floorNS() > s.sigmaNS:
 		return "its times scatter more than they state, and may be biased as much"

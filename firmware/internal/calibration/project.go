@@ -37,6 +37,7 @@ const (
 type linearised struct {
 	*Call
 	sites []*site // one for each arrival
+	class class
 	place Place
 
 	slackNS float64       // a further, independent error of every site's estimate
@@ -106,7 +107,7 @@ func (l *linearised) linearise() {
 			l.jacobian.Set(i, k, path.Dot(axis)/l.rangeM[i]/unit.LightSpeed)
 		}
 		l.jacobian.Set(i, sent, 1)
-		l.residualNS.SetVec(i, a.timeNS-l.rangeM[i]/unit.LightSpeed-l.sites[i].sums[l.class()].DelayNS)
+		l.residualNS.SetVec(i, a.timeNS-l.rangeM[i]/unit.LightSpeed-l.sites[i].sums[l.class].DelayNS)
 	}
 	// The sending time is projected out anyway; taking most of it out here saves precision.
 	residuals := l.residualNS.RawVector().Data
@@ -168,7 +169,7 @@ func (l *linearised) check(information *mat.Dense) int {
 
 // statedNS is a TOA's standard deviation, before its site's scatter is allowed for.
 func (l *linearised) statedNS(i int) float64 {
-	if l.Multipath {
+	if l.class == multipath {
 		return max(l.arrivals[i].sigmaNS, multipathSigmaNS)
 	}
 	return l.arrivals[i].sigmaNS
@@ -176,7 +177,7 @@ func (l *linearised) statedNS(i int) float64 {
 
 // variance is that of a TOA's own error, in ns².
 func (l *linearised) variance(i int) float64 {
-	variance := square(l.statedNS(i) * l.sites[i].sums[l.class()].Scale)
+	variance := square(l.statedNS(i) * l.sites[i].sums[l.class].Scale)
 	if l.rejected[i] {
 		variance += rejectedVariance
 	}

@@ -24,7 +24,7 @@ const (
 	usualOffsetNS = 100
 
 	// The part of a site's error in multipath that is the same in every call, and so looks like a cable's.
-	// Fitted, with a margin, to simulated streets. Not checked against field data.
+	// Assumed: simulated streets show up to 140 ns. Not checked against field data.
 	streetBiasNS = 200
 
 	spuriousMargin = 4 // assumed: a direction counts as observed beyond this many times the spurious information
@@ -122,9 +122,10 @@ func (b *block) addRow(i int, u unknown) {
 
 func (b *block) addPrior(i int, u unknown) {
 	if u.class == lineOfSight {
-		// A heavy tail, so that one gross offset is not shared out among the other sites.
-		const grossZ = 4
-		b.add(i, i, 1/square(max(b.priorNS, math.Abs(u.offsetNS())/grossZ)))
+		// The priors alone set the offset that all sites share. A gross offset, or one
+		// that may be a bias, gets a wider one, and so is not shared out among the others.
+		const grossZ = 4 // assumed
+		b.add(i, i, 1/square(max(b.priorNS, math.Abs(u.offsetNS())/grossZ, grossZ*u.own().excessNS())))
 		return
 	}
 	// In multipath the delay is the offset plus a bias, which no number of calls averages away.
@@ -185,20 +186,23 @@ func (b *block) setSigmas() {
 	contrast := mat.NewVecDense(len(b.unknowns), nil)
 	for _, s := range b.sites[:b.core] {
 		contrast.Zero()
-		total := 0.0
+		total, floors := 0.0, 0.0
 		for _, other := range b.sites {
 			if s.sums[lineOfSight].row[other] != 0 || s.sums[multipath].row[other] != 0 {
 				weight := other.weight()
 				contrast.SetVec(b.index[unknown{other, lineOfSight}], -weight)
 				total += weight
+				floors += square(weight * other.floorNS())
 			}
 		}
-		if total > 0 {
+		const faded = 1e-6 // calls
+		if total > faded {
 			contrast.ScaleVec(1/total, contrast)
+			floors /= square(total)
 		}
 		own := b.index[unknown{s, lineOfSight}]
 		contrast.SetVec(own, contrast.AtVec(own)+1)
-		s.sigmaNS = math.Sqrt(mat.Inner(contrast, covariance, contrast))
+		s.sigmaNS = math.Sqrt(mat.Inner(contrast, covariance, contrast) + floors)
 	}
 }
 

@@ -16,7 +16,9 @@ const maxNeighbours = 128
 type site struct {
 	id      string
 	sums    [classes]sums
-	sigmaNS float64 // of its offset against its neighbours', from the calls' noise and geometry alone
+	sigmaNS float64 // of its offset against its neighbours', without its own lasting error
+
+	multipathShare float64 // of its calls, that showed it
 }
 
 // sums is a site's row for one class of calls. Its unknown is the delay that those calls show.
@@ -30,6 +32,7 @@ type tally struct {
 	Right    float64 `json:"right"`    // the right-hand side, in 1/ns
 	Calls    float64 `json:"calls"`    // whose TOA was kept
 	Misfits  float64 `json:"misfits"`  // whose TOA was not
+	Shown    float64 `json:"shown"`    // of those two, that showed multipath
 	Stated   float64 `json:"stated"`   // sum of the kept TOAs' stated weights, in 1/ns²
 	Spurious float64 `json:"spurious"` // information that only the fixes' own errors make, in 1/ns²
 
@@ -71,13 +74,15 @@ func (s *site) offsetNS() float64 { return s.sums[lineOfSight].DelayNS }
 
 func (s *site) calls() float64 { return s.sums[lineOfSight].Calls + s.sums[multipath].Calls }
 
+func (s *site) misfits() float64 { return s.sums[lineOfSight].Misfits + s.sums[multipath].Misfits }
+
 // accumulate adds a screened call to the sums.
 func (l *linearised) accumulate() {
 	information, ok := l.information()
 	if !ok {
 		return
 	}
-	k := l.class()
+	k := l.class
 	delays := mat.NewVecDense(len(l.sites), nil)
 	for i, s := range l.sites {
 		delays.SetVec(i, l.residualNS.AtVec(i)+s.sums[k].DelayNS)
@@ -87,6 +92,7 @@ func (l *linearised) accumulate() {
 	spurious := l.spurious(information)
 	for i, s := range l.sites {
 		own := &s.sums[k]
+		own.Shown += l.shown()
 		if l.rejected[i] {
 			own.Misfits++
 			continue
@@ -122,8 +128,16 @@ func (l *linearised) spurious(information *mat.Dense) float64 {
 // discard notes a call whose TOAs fit no one place.
 func (l *linearised) discard() {
 	for _, s := range l.sites {
-		s.sums[l.class()].Misfits++
+		s.sums[l.class].Misfits++
+		s.sums[l.class].Shown += l.shown()
 	}
+}
+
+func (l *linearised) shown() float64 {
+	if l.Multipath {
+		return 1
+	}
+	return 0
 }
 
 // noteScatter adds the residuals to each site's mean absolute deviation. A call that fitted no
@@ -139,19 +153,22 @@ func (l *linearised) noteScatter(fitted bool, weight func(*site) float64) {
 		if fitted && l.rejected[i] {
 			continue
 		}
-		own := &l.sites[i].sums[l.class()]
+		own := &l.sites[i].sums[l.class]
 		w := weight(l.sites[i])
 		own.Scatter += w * z / meanAbsoluteZ * math.Hypot(own.Scale, l.slackNS/l.statedNS(i))
 		own.ScatterCalls += w
 	}
 }
 
-// rescale takes the scatter so far for the site's noise.
-func (s *site) rescale() {
+// reassess takes the calls so far for the site's noise and surroundings.
+func (s *site) reassess() {
 	const statedCalls = 3 // what the stated errors count for; assumed
 	for k := range s.sums {
 		own := &s.sums[k]
 		own.Scale = max(1, (own.Scatter+statedCalls)/(own.ScatterCalls+statedCalls))
+	}
+	if heard := s.calls() + s.misfits(); heard > 0 {
+		s.multipathShare = s.sums[multipath].Shown / heard
 	}
 }
 
@@ -222,7 +239,8 @@ func (s *site) fade(factor float64) {
 			own.row[other] *= factor
 		}
 		for _, sum := range []*float64{
-			&own.Right, &own.Calls, &own.Misfits, &own.Stated, &own.Spurious, &own.Scatter, &own.ScatterCalls,
+			&own.Right, &own.Calls, &own.Misfits, &own.Shown, &own.Stated,
+			&own.Spurious, &own.Scatter, &own.ScatterCalls,
 		} {
 			*sum *= factor
 		}

@@ -20,8 +20,9 @@ const (
 	// A site's first TOA is no outlier for being this far off.
 	unheardSigmaNS = 400
 
-	// A site's calls are taken as changed only if so many came before.
-	settledCalls = 10
+	// A site's residuals show its noise in full after this many calls, and only after so many
+	// more is a change a step: until then, the first calls may have been the odd ones.
+	settledCalls, noiseKnownCalls = 10, 15
 )
 
 // statement is what the settings say of a site. Its sums hold only under that.
@@ -98,29 +99,30 @@ func (t *tracker) add(call *Call, now time.Time) (renewed, stepped []*site) {
 		return nil, nil
 	}
 	l.sites = t.sitesOf(call)
+	l.class = classOf(call, l.sites)
 	fitted := t.screen(l)
 	if changed := t.detect(l, fitted); len(changed) > 0 {
 		for _, c := range changed {
-			if c.site.calls() >= settledCalls {
+			if c.site.sums[l.class].ScatterCalls >= noiseKnownCalls {
 				stepped = append(stepped, c.site)
 				t.steps[c.site] = Step{now, c.stepNS}
 			}
-			t.relearn(c, l.class())
+			t.relearn(c, l.class)
 		}
 		l.place = call.Fix
 		fitted = t.screen(l)
 	}
 	// While a site's estimate is loose, its residuals say little of its noise.
-	l.noteScatter(fitted, func(s *site) float64 { return min(s.calls()+s.sums[l.class()].Misfits, settledCalls) / settledCalls })
+	l.noteScatter(fitted, func(s *site) float64 { return min(s.calls()+s.misfits(), settledCalls) / settledCalls })
 	if fitted {
 		l.accumulate()
 	} else {
 		l.discard()
 	}
 	for _, s := range l.sites {
-		s.rescale()
+		s.reassess()
 	}
-	b := newBlock(l.sites, l.class())
+	b := newBlock(l.sites, l.class)
 	b.solve()
 	b.setSigmas()
 	return b.sites, stepped
@@ -128,12 +130,12 @@ func (t *tracker) add(call *Call, now time.Time) (renewed, stepped []*site) {
 
 // screen judges a call by what the estimates predict of it, allowing for their covariance.
 func (t *tracker) screen(l *linearised) bool {
-	b := newBlock(l.sites, l.class())
+	b := newBlock(l.sites, l.class)
 	covariance := b.covariance()
 	l.prior = mat.NewSymDense(len(l.sites), nil)
 	for i, s := range l.sites {
 		for j, other := range l.sites[:i+1] {
-			l.prior.SetSym(i, j, covariance.At(b.index[unknown{s, l.class()}], b.index[unknown{other, l.class()}]))
+			l.prior.SetSym(i, j, covariance.At(b.index[unknown{s, l.class}], b.index[unknown{other, l.class}]))
 		}
 		if len(s.sums[lineOfSight].row)+len(s.sums[multipath].row) == 0 {
 			l.prior.SetSym(i, i, l.prior.At(i, i)+square(unheardSigmaNS))
@@ -152,7 +154,7 @@ type change struct {
 // detect runs the step detectors of a call's sites.
 func (t *tracker) detect(l *linearised, fitted bool) (changed []change) {
 	worth := 1.0
-	if l.Multipath {
+	if l.class == multipath {
 		worth = multipathWorth
 	}
 	var best cusum
@@ -164,7 +166,7 @@ func (t *tracker) detect(l *linearised, fitted bool) (changed []change) {
 		d := t.detectors[s]
 		if fitted {
 			d.lost = max(d.lost-1, 0)
-		} else if !l.Multipath {
+		} else if l.class == lineOfSight {
 			d.lost++
 		}
 		if d.lost >= lostCalls {

@@ -136,6 +136,23 @@ func TestBrowserRepeaterAndWarning(t *testing.T) {
 	p.look("repeater")
 }
 
+func TestBrowserCalibrationAndAntennas(t *testing.T) {
+	v := visit(t, Options{})
+	v.SetNetwork(sampleNetwork(greenwich))
+	v.hold(calibratingStatus())
+	v.Record(diversityCall())
+	p := openTab(t, v.URL())
+	p.reads(".antenna", "18.2 dB")
+	p.reads(".antenna.flagged", "nothing")
+	p.look("antennas")
+	p.press("#tabs button", "Sites")
+	p.reads("#list .row", "offset −64 ns")
+	p.press("#list .row", "late")
+	p.reads(".alarm", "stepped by +91 ns")
+	p.reads(".request", "Not determined: too few calls")
+	p.look("calibration")
+}
+
 func TestBrowserLMU(t *testing.T) {
 	v, site := visit(t, Options{}), soundStatus().LMUs[0]
 	site.Cells = []fabric.Cell{{Carrier: 947.2e6, BSIC: 53, Offset: -12}}

@@ -17,7 +17,7 @@ import (
 const alertRules = "../../../docs/alerts.yml"
 
 func scrapeEverything(t *testing.T) string {
-	v, status := visit(t, Options{}), soundStatus()
+	v, status := visit(t, Options{}), calibratingStatus()
 	status.Port.Audit, status.Port.Guard = &audit.Counters{Written: 18}, &guard.Counters{Unlisted: 3}
 	status.LMUs[3].ID, status.LMUs[4].Offline = "caf\xe9", "no heartbeat"
 	v.hold(status)

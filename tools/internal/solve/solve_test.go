@@ -22,11 +22,16 @@ const header = "event,lat,lon,height_m,toa_ns,sigma_ns,emitter_height_m\n"
 
 func solveText(t testing.TB, text string) ([]Result, float64, error) {
 	t.Helper()
+	return File(t.Context(), saveText(t, text), 0.68)
+}
+
+func saveText(t testing.TB, text string) string {
+	t.Helper()
 	path := filepath.Join(t.TempDir(), "times.csv")
 	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	return File(t.Context(), path, 0.68)
+	return path
 }
 
 // score returns the sorted horizontal errors, infinite for a refusal, and the share that the ellipses hold.
