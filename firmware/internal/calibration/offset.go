@@ -27,11 +27,14 @@ type Offset struct {
 
 // excessNS is how much more the site's TOAs scatter than they state. NLOS delays have
 // a mean as large as their scatter, so some of that may be a bias.
-func (s *sums) excessNS() float64 {
+func (s *sums) excessNS() float64 { return s.noiseNS() * math.Sqrt(1-1/square(s.Scale)) }
+
+// noiseNS is the typical standard deviation of the site's TOAs, or zero if there are none.
+func (s *sums) noiseNS() float64 {
 	if s.Stated == 0 {
 		return 0
 	}
-	return math.Sqrt(s.Calls / s.Stated * (square(s.Scale) - 1))
+	return s.Scale * math.Sqrt(s.Calls/s.Stated)
 }
 
 // floorNS is the error of the line-of-sight calls that does not average away.

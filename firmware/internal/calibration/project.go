@@ -202,10 +202,20 @@ func (l *linearised) information() (*mat.Dense, bool) {
 	for i := range l.arrivals {
 		// Near a site, the range is not linear across the position's error.
 		curvatureNS := l.spread / (2 * l.rangeM[i]) / unit.LightSpeed
-		covariance.SetSym(i, i, l.variance(i)+square(curvatureNS))
+		covariance.SetSym(i, i, l.variance(i)+square(curvatureNS)+l.unchecked(i))
 	}
 	p, ok := l.project(covariance)
 	return p.information, ok
+}
+
+// unchecked is the variance of an outlier that loose estimates let pass. Without it, one in a site's
+// first calls would be believed, and the sound TOAs that follow rejected.
+func (l *linearised) unchecked(i int) float64 {
+	const share = 0.1 // assumed
+	if l.prior == nil || l.rejected[i] {
+		return 0
+	}
+	return share * max(min(square(l.checks[i].sigmaNS), l.prior.At(i, i))-l.variance(i), 0)
 }
 
 // projection is a generalised least-squares fit of the nuisance parameters.

@@ -24,7 +24,7 @@ const (
 	agePeriod  = 24 * time.Hour
 
 	// The sums of one call give the bearings of its caller from the sites, and so do two
-	// files that differ by one call. A running PDE therefore saves no fewer than these at once.
+	// files that differ by one call. So a routine save waits for this many.
 	minSavedCalls = 10
 
 	noticePeriod = 24 * time.Hour // for which a step, or a file that could not be read, is reported
@@ -176,6 +176,7 @@ func (s *Service) run(ctx context.Context) {
 	defer close(s.stopped)
 	ticker := time.NewTicker(savePeriod)
 	defer ticker.Stop()
+	s.age(ctx)
 	for {
 		select {
 		case o := <-s.queue:

@@ -15,7 +15,10 @@ const (
 	stepRatio      = 1.8
 	stepTolerance  = 0.25 // of the size, as a standard deviation
 
-	minStepNS = 40 // a smaller one is a clock's wander, which the forgetting follows
+	// A step under 40 ns, or twice the site's noise in line of sight, is a clock's wander. The forgetting follows that.
+	minStepNS, minStepNoises = 40, 2
+
+	minStepZ = 7 // of the mean residual
 
 	// Under either hypothesis a TOA may be an outlier, with a Cauchy distribution. That bounds what
 	// one call can prove, so a step takes four calls or more.
@@ -23,7 +26,7 @@ const (
 
 	alarmScore     = 24.0 // log likelihood ratio
 	worstScore     = -5.0 // of one call
-	multipathWorth = 0.1  // of a call's score: calls from one street share their bias
+	multipathWorth = 0.2  // of a call's score: calls from one street share their bias
 
 	// The sites of so many more calls that fit no place than calls that do are all learnt anew.
 	lostCalls = 12
@@ -49,6 +52,11 @@ type cusum struct {
 
 func (c cusum) stepNS() float64 { return c.sum / c.weight }
 
+// significant also tests the mean: skewed errors can raise a score, and leave that at zero.
+func (c cusum) significant(noiseNS float64) bool {
+	return c.calls > 0 && math.Abs(c.stepNS()) >= max(minStepNS, minStepNoises*noiseNS, minStepZ/math.Sqrt(c.weight))
+}
+
 func (d *detector) observe(c check, worth float64) {
 	if math.IsInf(c.sigmaNS, 1) {
 		return
@@ -66,7 +74,7 @@ func (d *detector) observe(c check, worth float64) {
 		test.score += worth * max(math.Log((stepped+outlier)/(unchanged+outlier)), worstScore)
 		if test.score <= 0 {
 			*test = cusum{}
-		} else if stepped > outlier {
+		} else if stepped > outlier || math.Abs(c.z()) < lateZ {
 			test.weight += 1 / square(c.sigmaNS)
 			test.sum += c.ns / square(c.sigmaNS)
 			test.calls++
@@ -74,15 +82,15 @@ func (d *detector) observe(c check, worth float64) {
 	}
 }
 
-// best returns the test with the highest score, of those whose step is large enough to matter.
-func (d *detector) best() (best cusum) {
+// best returns the test with the highest score, of those whose step is significant.
+func (d *detector) best(noiseNS float64) (best cusum) {
 	for i, test := range d.cusums {
 		switch {
-		case test.calls > 0 && math.Abs(test.stepNS()) >= minStepNS:
+		case test.significant(noiseNS):
 			if test.score > best.score {
 				best = test
 			}
-		case test.score > alarmScore:
+		case test.score > 2*alarmScore: // it would hold up a real step's test
 			d.cusums[i] = cusum{}
 		}
 	}

@@ -17,7 +17,7 @@ const (
 	// Cables age and seasons turn, but a rural site may hear only a call a week.
 	halfLife = 90 * 24 * time.Hour
 
-	// A site's first TOA is no outlier for being this far off.
+	// A site's first TOA is no outlier for being this far off, nor its next for half of that, and so on.
 	unheardSigmaNS = 400
 
 	// A site's residuals show its noise in full after this many calls, and only after so many
@@ -84,7 +84,9 @@ func (t *tracker) configure(lmus []config.LMU) (dropped []string) {
 
 // age lets the sums fade up to a time, and solves for every site.
 func (t *tracker) age(ctx context.Context, now time.Time) {
-	factor := math.Exp2(-max(now.Sub(t.aged), 0).Hours() / halfLife.Hours())
+	// A board's clock may jump by decades as it starts, which must not wipe the sums out.
+	elapsed := min(max(now.Sub(t.aged), 0), halfLife)
+	factor := math.Exp2(-elapsed.Hours() / halfLife.Hours())
 	t.aged = now
 	for _, s := range t.network {
 		s.fade(factor)
@@ -137,9 +139,7 @@ func (t *tracker) screen(l *linearised) bool {
 		for j, other := range l.sites[:i+1] {
 			l.prior.SetSym(i, j, covariance.At(b.index[unknown{s, l.class}], b.index[unknown{other, l.class}]))
 		}
-		if len(s.sums[lineOfSight].row)+len(s.sums[multipath].row) == 0 {
-			l.prior.SetSym(i, i, l.prior.At(i, i)+square(unheardSigmaNS))
-		}
+		l.prior.SetSym(i, i, l.prior.At(i, i)+square(unheardSigmaNS*math.Exp2(-s.calls())))
 	}
 	return l.screen()
 }
@@ -177,7 +177,7 @@ func (t *tracker) detect(l *linearised, fitted bool) (changed []change) {
 			continue
 		}
 		d.observe(l.checks[i], worth)
-		if test := d.best(); test.score > max(best.score, alarmScore) {
+		if test := d.best(s.sums[lineOfSight].noiseNS()); test.score > max(best.score, alarmScore) {
 			best, suspect = test, s
 		}
 	}
@@ -204,4 +204,5 @@ func (t *tracker) relearn(c change, k class) {
 	}
 	// The calls that showed the step vouch for the next TOA, though they are not in the sums.
 	c.site.sums[k].Calls = float64(min(c.calls, minCalls))
+	c.site.sums[k].Shown = c.site.multipathShare * c.site.sums[k].Calls
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/utdoa/utdoa/dsp/geo"
+	"github.com/utdoa/utdoa/dsp/unit"
 )
 
 var someday = time.Date(2026, 3, 1, 0, 0, 0, 0, time.UTC)
@@ -80,7 +81,7 @@ func TestOrdinaryCallsRaiseNoAlarm(t *testing.T) { falseAlarms(t, 1, 1000) }
 func BenchmarkFalseAlarms(b *testing.B) {
 	for b.Loop() {
 		for seed := range uint64(10) {
-			falseAlarms(b, 100+seed, 2000)
+			falseAlarms(b, 200+seed, 2000)
 		}
 	}
 }
@@ -113,11 +114,54 @@ func TestAStepIsNamedAndLearnt(t *testing.T) {
 	}
 }
 
+// BenchmarkStepInNoise counts the calls to an alarm for 90 ns at each of nine sites, or 0 for none.
+func BenchmarkStepInNoise(b *testing.B) {
+	for b.Loop() {
+		for name, change := range map[string]func(*field){
+			"30 ns of noise": func(f *field) { f.noiseNS = 30 },
+			"multipath": func(f *field) {
+				f.multipath, f.extraNS = true, func(string) float64 { return 50 * f.ExpFloat64() }
+			},
+		} {
+			var delays []int
+			for seed := range uint64(9) {
+				f := newField(seed, 3, 100)
+				f.heard = 9
+				change(f)
+				tracker, id := f.tracker(), f.lmus[seed].ID
+				f.feed(tracker, 500)
+				f.offsetsNS[id] += 90
+				alarms := f.feed(tracker, 500)
+				if delays = append(delays, alarms[id]); len(alarms) > min(alarms[id], 1) {
+					b.Errorf("%s: %s steps, and the alarms are %v", name, id, alarms)
+				}
+			}
+			b.Log(name, delays)
+		}
+	}
+}
+
 func BenchmarkStep(b *testing.B) {
 	for b.Loop() {
 		delays := stepDelays(b, 180, 90)
 		b.Logf("calls to an alarm: median %d, worst %d", delays[len(delays)/2], slices.Max(delays))
 	}
+}
+
+// BenchmarkRunningEstimate takes the time of a call in a network of many blocks.
+func BenchmarkRunningEstimate(b *testing.B) {
+	const calls = 1500
+	for b.Loop() {
+		f := newField(7, 14, 100)
+		f.outliers(0.05)
+		tracker := f.tracker()
+		alarms := f.feed(tracker, calls)
+		s := f.score(tracker.offsets())
+		if b.Log(s); len(alarms) > 0 || s.rmsNS > 10 || s.rmsZ > 1.2 {
+			b.Errorf("alarms %v", alarms)
+		}
+	}
+	b.ReportMetric(float64(b.Elapsed().Milliseconds())/float64(b.N*calls), "ms/call")
 }
 
 func TestSeveralStepsAtOnce(t *testing.T) {
@@ -184,12 +228,15 @@ func TestOldCallsFade(t *testing.T) {
 	tracker := f.tracker()
 	f.feed(tracker, 40)
 	before := tracker.offsets()[0]
-	tracker.age(t.Context(), someday.Add(-time.Hour)) // a clock that is set back
-	tracker.age(t.Context(), someday.Add(2*halfLife))
+	tracker.age(t.Context(), someday.Add(halfLife))
+	tracker.age(t.Context(), time.Unix(0, 0)) // a clock that starts unset
+	tracker.age(t.Context(), someday.Add(halfLife))
 	if after := tracker.offsets()[0]; after.Calls != 10 || after.SigmaNS < 1.3*before.SigmaNS || math.Abs(after.OffsetNS-before.OffsetNS) > 2 {
 		t.Errorf("%+v, and then %+v", before, after)
 	}
-	tracker.age(t.Context(), someday.Add(1000*halfLife))
+	for range 1100 { // until the sums underflow
+		tracker.age(t.Context(), tracker.aged.Add(halfLife))
+	}
 	if after := tracker.offsets()[0]; after.Undetermined == "" || !(math.Abs(after.OffsetNS) < 1 && after.SigmaNS > 50) {
 		t.Errorf("in the end, %+v", after)
 	}
@@ -207,7 +254,7 @@ func TestARowIsBounded(t *testing.T) {
 		antenna := geo.Point{Lat: f.centre.Lat + 0.03, Lon: f.centre.Lon, Height: 70}
 		first := call.arrivals[0]
 		nearerM := first.antenna.Sub(caller.Vector()).Norm() - antenna.Distance(caller)
-		call.Add(fmt.Sprint("z", i), antenna, first.timeNS-nearerM/0.299792458, 10)
+		call.Add(fmt.Sprint("z", i), antenna, first.timeNS-nearerM/unit.LightSpeed, 10)
 		l := &linearised{Call: call, sites: tracker.sitesOf(call), place: call.Fix, slackNS: 200}
 		l.take(l.screen())
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -63,7 +64,8 @@ func (r calibrateReport) String() string {
 	fmt.Fprintf(&text, "\nOffsets determined: %d of %d, from %d of %d calls.\n", determined, len(r.LMUs), r.Used, r.Calls)
 	text.WriteString("Add each to cable_delay_ns. A delay that all sites share cannot be seen, and moves no fix.\n")
 	if r.Output != "" {
-		fmt.Fprintf(&text, "The corrected settings are in %s.\n", r.Output)
+		source := cmp.Or(r.Settings, "a list of the sites")
+		fmt.Fprintf(&text, "%s is %s, with the determined offsets added.\n", r.Output, source)
 	}
 	for _, warning := range r.Warnings {
 		fmt.Fprintf(&text, "Warning: %s.\n", warning)

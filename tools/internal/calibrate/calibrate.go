@@ -37,6 +37,7 @@ type Report struct {
 	Calls    int      `json:"calls"`
 	Used     int      `json:"calls_used"`
 	Output   string   `json:"output,omitempty"`
+	Settings string   `json:"settings,omitempty"` // that the output is a corrected copy of
 	Warnings []string `json:"warnings,omitempty"`
 }
 
@@ -97,6 +98,7 @@ func Run(ctx context.Context, options Options) (*Report, error) {
 	}
 	report := &Report{LMUs: j.lmus(), Calls: j.calls, Used: j.estimate.Used, Output: j.Output}
 	if j.Output != "" {
+		report.Settings = j.Settings
 		if err := j.save(report.LMUs); err != nil {
 			return nil, fmt.Errorf("-o: %w", err)
 		}

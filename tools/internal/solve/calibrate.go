@@ -12,8 +12,13 @@ import (
 	"github.com/utdoa/utdoa/firmware"
 )
 
-// maxPasses bounds how often the events are solved again with the offsets taken out. Our own limit.
-const maxPasses = 3
+const (
+	maxPasses = 3 // of solving the events with the offsets taken out. Our own limit
+
+	// Given heights share their error, as a day's barometric ones do, and it would pass for offsets.
+	// So each is trusted this many times less than in a fix. Chosen on LocaRDS.
+	givenHeightScale = 4
+)
 
 // Survey is what a file's events tell of its receivers.
 type Survey struct {
@@ -114,7 +119,9 @@ func (s *solver) call(
 	result := s.locate(e, h)
 	place := firmware.CalibrationPlace{Point: result.Point}
 	place.Height, place.HeightSigmaM = s.height(result.layer)
-	if result.Err == nil && !e.hasHeight {
+	if e.hasHeight {
+		place.HeightSigmaM *= givenHeightScale
+	} else if result.Err == nil {
 		place.Height = result.Point.Height
 	}
 	call := &firmware.CalibrationCall{Known: known(e.name, place)}
