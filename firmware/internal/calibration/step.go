@@ -21,10 +21,10 @@ const (
 	minStepZ = 7 // of the mean residual
 
 	// Under either hypothesis a TOA may be an outlier, with a Cauchy distribution. That bounds what
-	// one call can prove, so a step takes four calls or more.
+	// one call can prove, so a step takes five calls or more.
 	outlierShare, outlierWidthNS = 0.03, 200
 
-	alarmScore     = 24.0 // log likelihood ratio
+	alarmScore     = 30.0 // log likelihood ratio
 	worstScore     = -5.0 // of one call
 	multipathWorth = 0.2  // of a call's score: calls from one street share their bias
 

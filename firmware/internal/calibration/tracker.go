@@ -20,9 +20,7 @@ const (
 	// A site's first TOA is no outlier for being this far off, nor its next for half of that, and so on.
 	unheardSigmaNS = 400
 
-	// A site's residuals show its noise in full after this many calls, and only after so many
-	// more is a change a step: until then, the first calls may have been the odd ones.
-	settledCalls, noiseKnownCalls = 10, 15
+	looseCalls = 10 // until a site has had these, its residuals say little of its noise
 )
 
 // statement is what the settings say of a site. Its sums hold only under that.
@@ -94,7 +92,8 @@ func (t *tracker) age(ctx context.Context, now time.Time) {
 	t.sweep(ctx, (*block).setSigmas)
 }
 
-// add learns from a call of different sites. It returns those whose estimates it has renewed, and those that have stepped.
+// add learns from a call of different sites. It returns those whose estimates it has
+// renewed, and those that have stepped.
 func (t *tracker) add(call *Call, now time.Time) (renewed, stepped []*site) {
 	l := &linearised{Call: call, place: call.Fix}
 	if l.redundancy() < 1 {
@@ -105,7 +104,7 @@ func (t *tracker) add(call *Call, now time.Time) (renewed, stepped []*site) {
 	fitted := t.screen(l)
 	if changed := t.detect(l, fitted); len(changed) > 0 {
 		for _, c := range changed {
-			if c.site.sums[l.class].ScatterCalls >= noiseKnownCalls {
+			if c.site.sums[l.class].settled() {
 				stepped = append(stepped, c.site)
 				t.steps[c.site] = Step{now, c.stepNS}
 			}
@@ -114,8 +113,7 @@ func (t *tracker) add(call *Call, now time.Time) (renewed, stepped []*site) {
 		l.place = call.Fix
 		fitted = t.screen(l)
 	}
-	// While a site's estimate is loose, its residuals say little of its noise.
-	l.noteScatter(fitted, func(s *site) float64 { return min(s.calls()+s.misfits(), settledCalls) / settledCalls })
+	l.noteScatter(fitted, func(s *site) float64 { return min(s.calls()+s.misfits(), looseCalls) / looseCalls })
 	if fitted {
 		l.accumulate()
 	} else {
@@ -128,6 +126,16 @@ func (t *tracker) add(call *Call, now time.Time) (renewed, stepped []*site) {
 	b.solve()
 	b.setSigmas()
 	return b.sites, stepped
+}
+
+// settled reports whether a change is a step. Until then, the first calls may have been the odd ones,
+// and for longer if they were noisier than they stated, and so counted for too much.
+func (s *sums) settled() bool {
+	const calls, noisyCalls, noisyScale = 15, 80, 1.5 // assumed
+	if s.Scale > noisyScale {
+		return s.ScatterCalls >= noisyCalls
+	}
+	return s.ScatterCalls >= calls
 }
 
 // screen judges a call by what the estimates predict of it, allowing for their covariance.

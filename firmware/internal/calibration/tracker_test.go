@@ -81,7 +81,7 @@ func TestOrdinaryCallsRaiseNoAlarm(t *testing.T) { falseAlarms(t, 1, 1000) }
 func BenchmarkFalseAlarms(b *testing.B) {
 	for b.Loop() {
 		for seed := range uint64(10) {
-			falseAlarms(b, 200+seed, 2000)
+			falseAlarms(b, 300+seed, 2000)
 		}
 	}
 }
@@ -108,7 +108,7 @@ func stepDelays(tb testing.TB, networks uint64, stepNS float64) (delays []int) {
 
 func TestAStepIsNamedAndLearnt(t *testing.T) {
 	for _, stepNS := range []float64{90, -90, 1500} {
-		if delays := stepDelays(t, 9, stepNS); delays[4] > 7 || delays[8] > 12 {
+		if delays := stepDelays(t, 9, stepNS); delays[4] > 8 || delays[8] > 14 {
 			t.Errorf("%v ns took %v calls", stepNS, delays)
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/utdoa/utdoa/dsp/geo"
 	"github.com/utdoa/utdoa/firmware"
@@ -59,7 +60,7 @@ func readKnown(path string) (*knownPlaces, error) {
 	}
 	defer table.Close()
 	for table.Next() {
-		name, place := table.Text("event"), readPlace(table)
+		name, place := plainSpaces(table.Text("event")), readPlace(table)
 		switch first := known.byName[name]; {
 		case first != nil && first.statedPlace != place:
 			table.Fail("%.60q has another place on line %d", name, first.line)
@@ -71,6 +72,9 @@ func readKnown(path string) (*knownPlaces, error) {
 	}
 	return known, table.Err()
 }
+
+// plainSpaces undoes the no-break spaces that come with pasted names.
+func plainSpaces(name string) string { return strings.ReplaceAll(name, "\u00a0", " ") }
 
 func readPlace(table *textfile.Table) statedPlace {
 	place := statedPlace{Point: geo.Point{Lat: table.Latitude("lat"), Lon: table.Longitude("lon")}, sigmaM: usualSigmaM}
@@ -91,7 +95,7 @@ func readPlace(table *textfile.Table) statedPlace {
 
 // place returns a call's known place, or nil. Without a height of its own it takes the fix's.
 func (k *knownPlaces) place(name string, fix firmware.CalibrationPlace) *firmware.CalibrationPlace {
-	known := k.byName[name]
+	known := k.byName[plainSpaces(name)]
 	if known == nil {
 		return nil
 	}
@@ -109,7 +113,8 @@ func (k *knownPlaces) nameScenes(folders []string) ([]string, error) {
 	byPath, byBase := map[string]int{}, map[string][]int{}
 	for i, folder := range folders {
 		byPath[folder] = i
-		byBase[filepath.Base(folder)] = append(byBase[filepath.Base(folder)], i)
+		base := plainSpaces(filepath.Base(folder))
+		byBase[base] = append(byBase[base], i)
 	}
 	names := make([]string, len(folders))
 	for _, name := range k.inOrder() {
