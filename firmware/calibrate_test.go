@@ -48,7 +48,8 @@ func TestANodeAppliesWhatItLearntBeforeARestart(t *testing.T) {
 		listener, err := net.Listen("tcp", "127.0.0.1:0")
 		must(err)
 		ctx, cancel := context.WithCancel(t.Context())
-		node, err := StartNode(ctx, listener, network, func(id string) (fabric.LMU, error) { return playback.start(sites[id]) },
+		lmu := func(id string) (fabric.LMU, error) { return playback.start(sites[id]) }
+		node, err := StartNode(ctx, listener, network, lmu,
 			nil, func(_ *rpp.Request, result *Result) { latest = result }, slog.New(slog.DiscardHandler))
 		must(err)
 		return node, func() {

@@ -99,7 +99,8 @@ func TestAWrongKnownPlaceIsNamedAndDoesNoHarm(t *testing.T) {
 		calls = append(calls, call)
 	}
 	estimate := fit(t, calls)
-	if s := f.score(estimate.Offsets); !slices.Equal(estimate.Misplaced, []int{1, 2}) || estimate.Used != 30 || s.rmsNS > 6 {
+	if s := f.score(estimate.Offsets); !slices.Equal(estimate.Misplaced, []int{1, 2}) ||
+		estimate.Used != 30 || s.rmsNS > 6 {
 		t.Errorf("%v: %+v", s, estimate)
 	}
 }
@@ -123,7 +124,8 @@ func TestAStreetIsNotTakenForACable(t *testing.T) {
 	}
 	offsets := fit(t, calls).Offsets
 	s := f.score(offsets)
-	if t.Log(s); s.determined > 0 || s.worstZ > 2 || s.rmsNS > 40 || !strings.Contains(offsets[0].Undetermined, "multipath") {
+	t.Log(s)
+	if s.determined > 0 || s.worstZ > 2 || s.rmsNS > 40 || !strings.Contains(offsets[0].Undetermined, "multipath") {
 		t.Errorf("%+v", offsets)
 	}
 

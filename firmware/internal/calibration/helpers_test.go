@@ -135,7 +135,8 @@ func (f *field) score(offsets []Offset) (s score) {
 }
 
 func (s score) String() string {
-	return fmt.Sprintf("%.1f ns rms left, z %.2f rms and %.1f at worst, %d determined", s.rmsNS, s.rmsZ, s.worstZ, s.determined)
+	return fmt.Sprintf("%.1f ns rms left, z %.2f rms and %.1f at worst, %d determined",
+		s.rmsNS, s.rmsZ, s.worstZ, s.determined)
 }
 
 func must(tb testing.TB, err error) {

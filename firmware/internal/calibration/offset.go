@@ -45,9 +45,8 @@ func (s *site) floorNS() float64 {
 }
 
 func (s *site) offset() Offset {
-	o := Offset{
-		ID: s.id, OffsetNS: s.offsetNS(), SigmaNS: math.Hypot(s.sigmaNS, s.floorNS()), Calls: int(math.Round(s.calls())),
-	}
+	o := Offset{ID: s.id, OffsetNS: s.offsetNS(), Calls: int(math.Round(s.calls()))}
+	o.SigmaNS = math.Hypot(s.sigmaNS, s.floorNS())
 	sure := o.SigmaNS <= determinedNS
 	// A street can delay one site's every call by far more than is usual.
 	significant := math.Abs(o.OffsetNS) >= determinedZ*o.SigmaNS && s.multipathShare < townShare

@@ -117,7 +117,8 @@ func (s *Service) Configure(settings *config.Network) {
 	s.work.Lock()
 	defer s.work.Unlock()
 	if dropped := s.tracker.configure(settings.LMUs); len(dropped) > 0 {
-		s.log.Info("calibration starts anew where the settings have changed", "sites", len(dropped), "first", dropped[0])
+		s.log.Info("calibration starts anew where the settings have changed",
+			"sites", len(dropped), "first", dropped[0])
 		s.urgent = true
 	}
 	s.settings = settings

@@ -56,7 +56,8 @@ func TestOffsetsAreAppliedOnlyIfAskedForAndDetermined(t *testing.T) {
 		}
 		f.serve(s, on, 60)
 		site := s.Status().Sites["s0004"]
-		if score := f.score(s.Status().offsets()); score.rmsNS > 6 || !site.Applied || s.OffsetNS(&on.LMUs[4]) != site.OffsetNS {
+		if score := f.score(s.Status().offsets()); score.rmsNS > 6 || !site.Applied ||
+			s.OffsetNS(&on.LMUs[4]) != site.OffsetNS {
 			t.Errorf("%v: %+v", score, site)
 		}
 		other := on.LMUs[4]
@@ -65,7 +66,8 @@ func TestOffsetsAreAppliedOnlyIfAskedForAndDetermined(t *testing.T) {
 		}
 		s.Configure(off)
 		f.serve(s, on, 5) // calls that began before the reload
-		if after := s.Status().Sites["s0004"]; after.Offset != site.Offset || after.Applied || s.OffsetNS(&off.LMUs[4]) != 0 {
+		if after := s.Status().Sites["s0004"]; after.Offset != site.Offset || after.Applied ||
+			s.OffsetNS(&off.LMUs[4]) != 0 {
 			t.Errorf("once turned off: %+v", after)
 		}
 	})
@@ -95,7 +97,8 @@ func TestARestartKeepsTheSumsAndTheAlarm(t *testing.T) {
 		defer s.Close()
 		after := s.Status()
 		step := after.Sites["s0004"].Step
-		if !slices.Equal(before.offsets(), after.offsets()) || step == nil || math.Abs(step.NS-90) > 20 || after.Unread != nil {
+		if !slices.Equal(before.offsets(), after.offsets()) || step == nil || math.Abs(step.NS-90) > 20 ||
+			after.Unread != nil {
 			t.Fatalf("%+v, and then %+v", before, after)
 		}
 		f.serve(s, settings, 1)
@@ -127,7 +130,8 @@ func TestAFileThatCannotBeUsedIsKeptAndReported(t *testing.T) {
 		status := s.Status()
 		s.Close()
 		kept, _ := os.ReadFile(path + ".unread")
-		if status.Unread == nil || !strings.Contains(status.Unread.Error(), want) || len(status.Sites) > 0 || !bytes.Equal(kept, text) {
+		if status.Unread == nil || !strings.Contains(status.Unread.Error(), want) || len(status.Sites) > 0 ||
+			!bytes.Equal(kept, text) {
 			t.Errorf("wanted %q: %+v", want, status)
 		}
 	}

@@ -106,9 +106,9 @@ func (t *tracker) add(call *Call, now time.Time) (renewed, stepped []*site) {
 		for _, c := range changed {
 			if c.site.sums[l.class].settled() {
 				stepped = append(stepped, c.site)
-				t.steps[c.site] = Step{now, c.stepNS}
+				t.steps[c.site] = Step{now, c.stepNS()}
 			}
-			t.relearn(c, l.class)
+			t.relearn(c, l)
 		}
 		l.place = call.Fix
 		fitted = t.screen(l)
@@ -154,9 +154,15 @@ func (t *tracker) screen(l *linearised) bool {
 
 // change is a site whose delay is no longer what its sums say.
 type change struct {
-	site   *site
-	stepNS float64 // zero if not known
-	calls  int     // that showed it
+	site *site
+	test cusum // that found its step; zero if that is not known
+}
+
+func (c change) stepNS() float64 {
+	if c.test.calls == 0 {
+		return 0
+	}
+	return c.test.stepNS()
 }
 
 // detect runs the step detectors of a call's sites.
@@ -196,21 +202,38 @@ func (t *tracker) detect(l *linearised, fitted bool) (changed []change) {
 	for _, s := range l.sites {
 		*t.detectors[s] = detector{}
 	}
-	return []change{{suspect, best.stepNS(), best.calls}}
+	return []change{{suspect, best}}
 }
 
-// relearn starts a site anew, from its step if that is known.
-func (t *tracker) relearn(c change, k class) {
-	offsetNS := c.site.offsetNS() + c.stepNS
+// relearn starts a site anew. If its step is known, the calls that showed it become one measurement of
+// its delay against the mean of the call's other sites, so that the next TOA can be checked.
+func (t *tracker) relearn(c change, l *linearised) {
+	delaysNS := [classes]float64{c.site.sums[lineOfSight].DelayNS, c.site.sums[multipath].DelayNS}
 	c.site.forget()
 	*t.detectors[c.site] = detector{}
-	if c.stepNS == 0 {
+	if c.test.calls == 0 {
 		return
 	}
-	for k := range classes {
-		c.site.sums[k].DelayNS = offsetNS
+	for k, delayNS := range delaysNS {
+		c.site.sums[k].DelayNS = delayNS + c.stepNS()
 	}
-	// The calls that showed the step vouch for the next TOA, though they are not in the sums.
-	c.site.sums[k].Calls = float64(min(c.calls, minCalls))
-	c.site.sums[k].Shown = c.site.multipathShare * c.site.sums[k].Calls
+	contrast, measuredNS := map[*site]float64{}, 0.0
+	for _, s := range l.sites {
+		contrast[s] = -1 / float64(len(l.sites)-1)
+		if s == c.site {
+			contrast[s] = 1
+		}
+		measuredNS += contrast[s] * s.sums[l.class].DelayNS
+	}
+	weight := c.test.weight / 2 // the test chose those calls, and the last is yet to be added
+	for _, s := range l.sites {
+		s.sums[l.class].Right += weight * contrast[s] * measuredNS
+		for _, other := range l.sites {
+			s.sums[l.class].row[other] += weight * contrast[s] * contrast[other]
+		}
+	}
+	own := &c.site.sums[l.class]
+	own.Calls = float64(c.test.calls)
+	own.Stated = own.Calls / square(l.statedNS(slices.Index(l.sites, c.site)))
+	own.Shown = own.Calls * l.shown()
 }

@@ -48,7 +48,8 @@ func TestOnePassComesNearTheFit(t *testing.T) {
 			f.offsetsNS["s0003"] += c.grossNS
 			tracker := f.tracker()
 			alarms := f.feed(tracker, c.calls)
-			if s := f.score(tracker.offsets()); len(alarms) > 0 || s.rmsNS > c.leftNS || s.worstZ > 3.5 || s.determined < 9 {
+			if s := f.score(tracker.offsets()); len(alarms) > 0 || s.rmsNS > c.leftNS || s.worstZ > 3.5 ||
+				s.determined < 9 {
 				t.Errorf("%+v, seed %d: %v, alarms %v", c, seed, s, alarms)
 			}
 		}
@@ -174,7 +175,8 @@ func TestSeveralStepsAtOnce(t *testing.T) {
 			f.offsetsNS[f.lmus[i].ID] += stepNS
 		}
 		alarms := f.feed(tracker, 80)
-		if s := f.score(tracker.offsets()); alarms["s0000"] == 0 || alarms["s0005"] == 0 || s.rmsNS > 8 || s.determined < 9 {
+		if s := f.score(tracker.offsets()); alarms["s0000"] == 0 || alarms["s0005"] == 0 || s.rmsNS > 8 ||
+			s.determined < 9 {
 			t.Errorf("%v: %v, alarms %v", stepsNS, s, alarms)
 		}
 	}
@@ -231,13 +233,15 @@ func TestOldCallsFade(t *testing.T) {
 	tracker.age(t.Context(), someday.Add(halfLife))
 	tracker.age(t.Context(), time.Unix(0, 0)) // a clock that starts unset
 	tracker.age(t.Context(), someday.Add(halfLife))
-	if after := tracker.offsets()[0]; after.Calls != 10 || after.SigmaNS < 1.3*before.SigmaNS || math.Abs(after.OffsetNS-before.OffsetNS) > 2 {
+	if after := tracker.offsets()[0]; after.Calls != 10 || after.SigmaNS < 1.3*before.SigmaNS ||
+		math.Abs(after.OffsetNS-before.OffsetNS) > 2 {
 		t.Errorf("%+v, and then %+v", before, after)
 	}
 	for range 1100 { // until the sums underflow
 		tracker.age(t.Context(), tracker.aged.Add(halfLife))
 	}
-	if after := tracker.offsets()[0]; after.Undetermined == "" || !(math.Abs(after.OffsetNS) < 1 && after.SigmaNS > 50) {
+	if after := tracker.offsets()[0]; after.Undetermined == "" ||
+		!(math.Abs(after.OffsetNS) < 1 && after.SigmaNS > 50) {
 		t.Errorf("in the end, %+v", after)
 	}
 }
@@ -259,7 +263,8 @@ func TestARowIsBounded(t *testing.T) {
 		l.take(l.screen())
 	}
 	tracker.age(t.Context(), someday)
-	if s := f.score(tracker.offsets()[:9]); len(tracker.site("s0004").sums[lineOfSight].row) != maxNeighbours || s.rmsNS > 6 {
-		t.Errorf("%v, and a row of %d", s, len(tracker.site("s0004").sums[lineOfSight].row))
+	row := tracker.site("s0004").sums[lineOfSight].row
+	if s := f.score(tracker.offsets()[:9]); len(row) != maxNeighbours || s.rmsNS > 6 {
+		t.Errorf("%v, and a row of %d", s, len(row))
 	}
 }

@@ -18,7 +18,8 @@ func TestAntennaDelays(t *testing.T) {
 			t.Fatalf("%s: %+v, %v", value, n, err)
 		}
 		again, err := loadIn(t, dir, string(n.TOML()))
-		if err != nil || !reflect.DeepEqual(again, n) || strings.Count(string(n.TOML()), "antenna_delay_ns") != min(len(want), 1) {
+		if err != nil || !reflect.DeepEqual(again, n) ||
+			strings.Count(string(n.TOML()), "antenna_delay_ns") != min(len(want), 1) {
 			t.Errorf("%s is printed as %s: %v", value, n.TOML(), err)
 		}
 	}

@@ -46,10 +46,13 @@ func TestCalibrationIsShown(t *testing.T) {
 	v.holds("api/lmu?id=north", `"sound":true,"calibration":{"offset_ns":-64,"sigma_ns":4,"calls":212,"applied":true}`)
 	v.holds("api/lmu?id=late", `"sound":false`, `"undetermined":"too few calls"`)
 	v.holds("api/lmu?id=south", `{"calls":0,"applied":false,"undetermined":"no calls yet"}`)
-	v.holds("api/state", `"alarm_count":1`, `"subject":"late","detail":"its delay has stepped by +91 ns`, "2026-03-01 04:05:06 UTC")
-	v.holds("metrics", `utdoa_lmu_offset_seconds{lmu="north"} -6.4e-08`, `utdoa_lmu_offset_sigma_seconds{lmu="late"} 3.2e-08`,
+	v.holds("api/state", `"alarm_count":1`, `"subject":"late","detail":"its delay has stepped by +91 ns`,
+		"2026-03-01 04:05:06 UTC")
+	v.holds("metrics", `utdoa_lmu_offset_seconds{lmu="north"} -6.4e-08`,
+		`utdoa_lmu_offset_sigma_seconds{lmu="late"} 3.2e-08`,
 		`utdoa_lmu_offset_applied{lmu="north"} 1`, `utdoa_lmu_offset_determined{lmu="late"} 0`,
-		`utdoa_lmu_offset_stepped{lmu="late"} 1`, "utdoa_calibration_skipped_calls_total 2", "utdoa_calibration_file_failing 0")
+		`utdoa_lmu_offset_stepped{lmu="late"} 1`, "utdoa_calibration_skipped_calls_total 2",
+		"utdoa_calibration_file_failing 0")
 
 	status = calibratingStatus()
 	status.Calibration.Unread, status.Calibration.SaveErr = errors.New("its checksum is wrong"), errors.New("no space")
@@ -64,7 +67,8 @@ func TestEachAntennaIsShown(t *testing.T) {
 	shapes, err := GeoJSON(diversityCall())
 	must(t, err)
 	for _, text := range []string{string(page), string(shapes)} {
-		if text = strings.Join(strings.Fields(text), ""); !strings.Contains(text, `"offset_ns":-64,"antennas_db":[18.2,15,-30]`) {
+		text = strings.Join(strings.Fields(text), "")
+		if !strings.Contains(text, `"offset_ns":-64,"antennas_db":[18.2,15,-30]`) {
 			t.Errorf("no antennas in %.300s", text)
 		}
 	}

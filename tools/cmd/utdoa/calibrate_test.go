@@ -51,15 +51,19 @@ func refusesToCalibrate(t *testing.T, status int, want string, args ...string) {
 	}
 }
 
-// lateMast returns the times of 12 events at six masts, of which m2 is 120 ns late, their places, and the masts' settings.
+// lateMast returns the times of 12 events at six masts, of which m2 is 120 ns late, their places,
+// and the masts' settings.
 func lateMast() (times, places, settings string) {
+	masts := [][2]float64{
+		{48.1, 11.5}, {48.12, 11.51}, {48.11, 11.53}, {48.08, 11.52}, {48.085, 11.475}, {48.115, 11.47},
+	}
 	centre := geo.Point{Lat: 48.1, Lon: 11.5, Height: 500}
 	times, places = "event,lat,lon,height_m,toa_ns,sigma_ns,emitter_height_m\n", "event,lat,lon\n"
 	for event := range 12 {
 		east, north := math.Sincos(2.4 * float64(event))
 		caller := centre.Move(200*float64(event+1)*east, 200*float64(event+1)*north)
 		places += fmt.Sprintf("e%d,%.7f,%.7f\n", event, caller.Lat, caller.Lon)
-		for k, degrees := range [][2]float64{{48.1, 11.5}, {48.12, 11.51}, {48.11, 11.53}, {48.08, 11.52}, {48.085, 11.475}, {48.115, 11.47}} {
+		for k, degrees := range masts {
 			mast := geo.Point{Lat: degrees[0], Lon: degrees[1], Height: 530}
 			toaNS := mast.Distance(caller) / unit.LightSpeed
 			if k == 2 {
@@ -67,7 +71,8 @@ func lateMast() (times, places, settings string) {
 			}
 			times += fmt.Sprintf("e%d,%v,%v,530,%.1f,5,500\n", event, mast.Lat, mast.Lon, toaNS)
 			if event == 0 {
-				settings += fmt.Sprintf("[[lmu]]\nid = 'm%d'\nlat = %v\nlon = %v\nheight_m = 530\ncable_delay_ns = 50 # taped\n", k, mast.Lat, mast.Lon)
+				settings += fmt.Sprintf("[[lmu]]\nid = 'm%d'\nlat = %v\nlon = %v\n", k, mast.Lat, mast.Lon)
+				settings += "height_m = 530\ncable_delay_ns = 50 # taped\n"
 			}
 		}
 	}
@@ -81,25 +86,31 @@ func TestCalibrateFromATable(t *testing.T) {
 	writeText(t, "network.toml", settings)
 	lmus, _ := calibrated(t, "times.csv", "-o", "sites.toml")
 	late := lmus["48.11,11.53,530"]
-	if len(lmus) != 6 || math.Abs(late["offset_ns"].(float64)-100) > 2 || late["determined"] != true || late["lon"] != 11.53 {
+	if len(lmus) != 6 || math.Abs(late["offset_ns"].(float64)-100) > 2 || late["determined"] != true ||
+		late["lon"] != 11.53 {
 		t.Errorf("%v", lmus)
 	}
 	checkedObject(t, exitDone, "lmu", "check", "sites.toml")
 
 	writeText(t, "known.csv", strings.Replace(places, "e3,48.1", "e3,48.2", 1)+"e99,48,11\n")
-	lmus, warnings := calibrated(t, "times.csv", "--known", "known.csv", "--settings", "network.toml", "-o", "network.toml", "--force")
+	lmus, warnings := calibrated(t, "times.csv", "--known", "known.csv",
+		"--settings", "network.toml", "-o", "network.toml", "--force")
 	offsetNS := lmus["m2"]["offset_ns"].(float64)
-	if math.Abs(offsetNS-100) > 2 || !strings.Contains(warnings, `not used: "e3"`) || !strings.Contains(warnings, `calls: "e99"`) {
+	if math.Abs(offsetNS-100) > 2 || !strings.Contains(warnings, `not used: "e3"`) ||
+		!strings.Contains(warnings, `calls: "e99"`) {
 		t.Errorf("%v, %s", lmus, warnings)
 	}
-	if want := fmt.Sprintf("cable_delay_ns = %v # taped", rounded(50+offsetNS, 1)); !strings.Contains(readText(t, "network.toml"), want) {
+	want := fmt.Sprintf("cable_delay_ns = %v # taped", rounded(50+offsetNS, 1))
+	if !strings.Contains(readText(t, "network.toml"), want) {
 		t.Errorf("no %s in %s", want, readText(t, "network.toml"))
 	}
 
 	writeText(t, "one.csv", strings.Join(strings.Split(times, "\n")[:7], "\n"))
 	var text strings.Builder
-	run(t.Context(), []string{"calibrate", "one.csv", "--settings", "network.toml", "-o", "same.toml"}, &text, io.Discard)
-	if strings.Count(text.String(), "not determined: too few calls") != 6 || readText(t, "same.toml") != readText(t, "network.toml") {
+	run(t.Context(), []string{"calibrate", "one.csv", "--settings", "network.toml", "-o", "same.toml"},
+		&text, io.Discard)
+	if strings.Count(text.String(), "not determined: too few calls") != 6 ||
+		readText(t, "same.toml") != readText(t, "network.toml") {
 		t.Error(&text)
 	}
 }
@@ -129,6 +140,12 @@ func TestCalibrateRefuses(t *testing.T) {
 	if readText(t, "network.toml") != settings || readText(t, "times.csv") != times {
 		t.Error("an input has changed")
 	}
+}
+
+func TestCalibrateLeavesOutAnUnlistedRepeater(t *testing.T) {
+	dir := filepath.Join(t.TempDir(), "scene")
+	checkedObject(t, exitDone, "", "sim", dir, "--kind", "repeater", "--seed", "1", "--duration", "1s")
+	refusesToCalibrate(t, exitNoResult, "may be through a repeater", dir)
 }
 
 // twinScene makes a scene with the recordings of another, and settings that are changed.

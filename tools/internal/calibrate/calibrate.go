@@ -160,7 +160,8 @@ func (j *job) review() error {
 		misplaced = append(misplaced, j.names[i])
 	}
 	if len(misplaced) > 0 {
-		j.note("the times of these calls do not fit their places in %s, which are not used: %s", j.Known, some(misplaced))
+		j.note("the times of these calls do not fit their places in %s, which are not used: %s",
+			j.Known, some(misplaced))
 	}
 	const needs = "a call needs four sites whose times fit one place, or two and a known place"
 	switch {

@@ -1,7 +1,6 @@
 package calibrate
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -33,50 +32,6 @@ func (j *job) checkOutput() error {
 		return fmt.Errorf("%s exists already: name a new file, or use --force to replace it", j.Output)
 	}
 	return nil
-}
-
-// match finds the sites in the settings that are to be corrected: by ID, or a CSV file's by position.
-func (j *job) match() error {
-	if j.settings == nil {
-		return nil
-	}
-	const degreesPerMetre = 1 / 110e3 // of latitude, at most
-	byLatitude := slices.SortedFunc(maps.Values(j.sites), func(a, b *site) int { return cmp.Compare(a.antenna.Lat, b.antenna.Lat) })
-	var failure error
-	matched := 0
-	j.settings.EachLMU(func(id string, antenna geo.Point, cableDelayNS float64) {
-		if s := j.sites[id]; s != nil && s.source != "" {
-			if s.antenna.Distance(antenna) > samePlaceM || s.cableDelayNS != cableDelayNS {
-				failure = fmt.Errorf("%s and %s differ in the position or cable_delay_ns of LMU %q, so its offset would not hold",
-					j.Settings, s.source, id)
-			}
-			s.listedAs = id
-			matched++
-			return
-		}
-		first, _ := slices.BinarySearchFunc(byLatitude, antenna.Lat-samePlaceM*degreesPerMetre, func(s *site, lat float64) int {
-			return cmp.Compare(s.antenna.Lat, lat)
-		})
-		found := 0
-		for _, s := range byLatitude[first:] {
-			if s.antenna.Lat > antenna.Lat+samePlaceM*degreesPerMetre {
-				break
-			}
-			if s.source != "" || s.antenna.Distance(antenna) > samePlaceM {
-				continue
-			}
-			if found++; found > 1 || s.listedAs != "" {
-				failure = fmt.Errorf("%s: LMU %q cannot be told by its position: another LMU, or two receivers of %s, are within %v m",
-					j.Settings, id, j.Inputs[0], samePlaceM)
-			}
-			s.listedAs = id
-			matched++
-		}
-	})
-	if failure == nil && matched == 0 {
-		return fmt.Errorf("%s lists none of the calls' sites, by id for scenes or by position for a CSV file", j.Settings)
-	}
-	return failure
 }
 
 // save writes settings with the determined offsets added, and says what is not in them.
@@ -111,9 +66,10 @@ func (j *job) corrected(lmus []LMU, offsetsNS map[string]float64) (string, error
 	}
 	if !verbatim {
 		if source, _ := os.Stat(j.Settings); old != nil && os.SameFile(old, source) {
-			return "", errors.New(j.Output + " cannot be corrected line by line, and would lose its comments: name a new file")
+			return "", errors.New(j.Output + " cannot be edited in place without loss: name a new file")
 		}
-		j.note("%s is written afresh, without the comments of %s, and with paths that hold from its own folder", j.Output, j.Settings)
+		j.note("%s is written afresh, without the comments of %s, and with paths that hold from its own folder",
+			j.Output, j.Settings)
 	}
 	unlisted := maps.Clone(offsetsNS)
 	j.settings.EachLMU(func(id string, _ geo.Point, _ float64) { delete(unlisted, id) })

@@ -152,7 +152,8 @@ func (j *job) checkShared(scenes []*recordedCall) error {
 		}
 	}
 	if len(alone) == len(scenes) {
-		return fmt.Errorf("%s and %s are not of one network: no two of the scenes share an LMU's id", alone[0], alone[1])
+		return fmt.Errorf("%s and %s are not of one network: no two of the scenes share an LMU's id",
+			alone[0], alone[1])
 	}
 	if len(alone) > 0 {
 		j.note("these scenes share no LMU with any other, and may be of another network: %s", some(alone))
@@ -161,7 +162,8 @@ func (j *job) checkShared(scenes []*recordedCall) error {
 }
 
 // locateAll locates the scenes that have no call yet, and returns how many now have.
-func (j *job) locateAll(ctx context.Context, scenes []*recordedCall, offsetsNS map[string]float64) (gained int, err error) {
+func (j *job) locateAll(ctx context.Context, scenes []*recordedCall, offsetsNS map[string]float64) (int, error) {
+	gained := 0
 	for i, s := range scenes {
 		if s.call != nil {
 			continue

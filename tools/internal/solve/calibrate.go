@@ -31,11 +31,11 @@ type Survey struct {
 // receiverID names a receiver by its position, as exactly as the file gives it.
 func receiverID(p geo.Point) string { return fmt.Sprintf("%v,%v,%v", p.Lat, p.Lon, p.Height) }
 
-// Calibrate finds the offsets of a CSV file's receivers. Known gives an event's place, or nil, from
-// what the times say of it.
-func Calibrate(
-	ctx context.Context, path string, known func(event string, fix firmware.CalibrationPlace) *firmware.CalibrationPlace,
-) (*Survey, error) {
+// Known gives an event's known place, or nil. It may take the height from the fix.
+type Known func(event string, fix firmware.CalibrationPlace) *firmware.CalibrationPlace
+
+// Calibrate finds the offsets of a CSV file's receivers.
+func Calibrate(ctx context.Context, path string, known Known) (*Survey, error) {
 	events, err := read(path)
 	if err != nil {
 		return nil, err
@@ -113,9 +113,7 @@ func withOffsets(events []*event, offsetsNS map[geo.Point]float64) []*event {
 }
 
 // call solves an event for the place that a calibration starts from.
-func (s *solver) call(
-	e *event, h *habits, known func(string, firmware.CalibrationPlace) *firmware.CalibrationPlace,
-) *firmware.CalibrationCall {
+func (s *solver) call(e *event, h *habits, known Known) *firmware.CalibrationCall {
 	result := s.locate(e, h)
 	place := firmware.CalibrationPlace{Point: result.Point}
 	place.Height, place.HeightSigmaM = s.height(result.layer)

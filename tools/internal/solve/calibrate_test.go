@@ -84,7 +84,9 @@ func (h half) offsets(tb testing.TB, reported bool) (determined, all map[geo.Poi
 	const reportSigmaM = 30 // assumed: an airliner flies that far while its report is delayed
 	places := map[string]*firmware.CalibrationPlace{}
 	for i := 0; reported && i < len(h.truth); i++ {
-		places[h.rows[5*i][0]] = &firmware.CalibrationPlace{Point: h.truth[i], SigmaM: reportSigmaM, HeightSigmaM: reportSigmaM}
+		places[h.rows[5*i][0]] = &firmware.CalibrationPlace{
+			Point: h.truth[i], SigmaM: reportSigmaM, HeightSigmaM: reportSigmaM,
+		}
 	}
 	known := func(event string, _ firmware.CalibrationPlace) *firmware.CalibrationPlace { return places[event] }
 	survey, err := Calibrate(tb.Context(), saveText(tb, h.text(nil)), known)
