@@ -66,7 +66,7 @@ func (r calibrateReport) String() string {
 	_ = table.Flush() // a strings.Builder does not fail
 	fmt.Fprintf(&text, "\nOffsets determined: %d of %d, from %d of %d calls.\n",
 		determined, len(r.LMUs), r.Used, r.Calls)
-	text.WriteString("Add each to cable_delay_ns. A delay that all sites share cannot be seen, and moves no fix.\n")
+	text.WriteString("Add those to cable_delay_ns. A delay that all sites share cannot be seen, and moves no fix.\n")
 	if r.Output != "" {
 		source := cmp.Or(r.Settings, "a list of the sites")
 		fmt.Fprintf(&text, "%s is %s, with the determined offsets added.\n", r.Output, source)
