@@ -7,7 +7,6 @@ package calibration
 
 import (
 	"math"
-	"strings"
 
 	"github.com/utdoa/utdoa/dsp/geo"
 	"github.com/utdoa/utdoa/dsp/mlat"
@@ -59,8 +58,7 @@ func (c *Call) Add(id string, antenna geo.Point, timeNS, sigmaNS float64) {
 // FromResult returns the call behind a fix, or nil if the fix does not rest on direct paths' TDOA.
 // Sites that the solver dropped are in it, since a large offset is what gets a site dropped.
 func FromResult(result *pde.Result) *Call {
-	unlistedRepeater := strings.Contains(result.Warning, "repeater")
-	if result.Err != nil || result.Repeater || unlistedRepeater {
+	if result.Err != nil || result.Repeater || result.Relayed {
 		return nil
 	}
 	call := &Call{Fix: Place{Point: result.Point, HeightSigmaM: callerHeightSigmaM}, Multipath: result.Multipath}

@@ -174,7 +174,7 @@ func TestOnlyDirectFixesAreCalls(t *testing.T) {
 	for name, spoil := range map[string]func(*pde.Result){
 		"no fix":            func(r *pde.Result) { r.Err = errors.New("nobody was heard") },
 		"listed repeater":   func(r *pde.Result) { r.Repeater = true },
-		"unlisted repeater": func(r *pde.Result) { r.Warning = "the ellipse is widened, since a repeater is likely" },
+		"unlisted repeater": func(r *pde.Result) { r.Relayed = true },
 		"area":              func(r *pde.Result) { r.Sites = r.Sites[:1] },
 	} {
 		result := f.result(f.centre)

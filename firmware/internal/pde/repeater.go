@@ -239,6 +239,7 @@ func (s *solution) behindUnlistedRepeater(fix *mlat.Fix, fixed bool, found signs
 			fix.Ellipse.SemiMajor/500, found.text)
 	}
 	s.accept(fix)
+	s.Relayed = true
 	for i := range s.Sites {
 		if s.Sites[i].Note != "" {
 			s.Sites[i].Note = fmt.Sprintf("its time is %+.0f ns from what the other sites agree on, as a repeater's would be", s.Sites[i].ResidualNS)

@@ -19,6 +19,7 @@ type Result struct {
 	Multipath bool // the sites' signals show some, so their times may be biased by it
 
 	Repeater bool   // the fix is the area of a repeater in the settings, which the caller is behind
+	Relayed  bool   // a repeater that is not in the settings is likely
 	Warning  string // for the operator: why the ellipse was widened
 
 	Cell   geo.Point // the serving cell's antenna
