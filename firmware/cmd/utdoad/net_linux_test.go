@@ -202,6 +202,21 @@ func TestNetEmbedded(t *testing.T) {
 	}
 }
 
+// TestNetAntennas has the longest reports: a hopping caller's, from two antennas a site.
+func TestNetAntennas(t *testing.T) {
+	r := newRig(t, 5, "--antennas=2", "--multi-channel", "--hopping", "--carriers=3", "--coherent-hops", "--rate=1.3e6")
+	pde := r.newHost("pde1")
+	fabric := pde.address(pde.ip, 4222)
+	pde.makePDE(fmt.Sprintf("listen = %q", fabric))
+	lmus := r.newLMUs(5, strconv.Quote(fabric))
+	each(r.hosts, (*host).start)
+	pde.awaitFleet(lmus)
+	s := newSMLC(pde)
+	r.await("a fix", s.call)
+	r.needRoot()
+	measureTraffic(s, lmus)
+}
+
 // measureTraffic counts IP packets at each LMU's interface, so with TCP, TLS and NATS,
 // acknowledgements and heartbeats, over the time that calls were under way.
 func measureTraffic(s *smlc, lmus []*host) {

@@ -60,13 +60,13 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-func newRig(t *testing.T, sites int) *rig {
+func newRig(t *testing.T, sites int, flags ...string) *rig {
 	r := &rig{T: t, dir: t.TempDir()}
 	if os.Geteuid() == 0 {
 		r.bridge = netnstest.New(t)
 		r.bridge.IP("link add lan type bridge", "link set lan up")
 	}
-	r.utdoa("sim", "scene", "--sites", fmt.Sprint(sites), "--duration", "480ms", "--level", "30", "--seed", "3")
+	r.utdoa(append([]string{"sim", "scene", "--sites", fmt.Sprint(sites), "--duration", "480ms", "--level", "30", "--seed", "3"}, flags...)...)
 	r.utdoa("enrol", "init", "--dir", "keys")
 	r.check(json.Unmarshal([]byte(r.read("scene/truth.json")), &r.truth))
 	octets, err := textfile.ReadHex(filepath.Join(r.dir, "scene/request.hex"))
