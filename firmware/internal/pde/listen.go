@@ -40,10 +40,7 @@ func (c *call) listen(ctx context.Context) *Result {
 		ctx, cancel = context.WithDeadline(ctx, deadline.Add(-solveTime))
 		defer cancel()
 	}
-	stride, checkpoint := 1, 4
-	if wanted > goodEnough {
-		checkpoint = 2
-	}
+	stride, checkpoint := 1, c.firstReport(wanted)
 	for round := 1; ; round++ {
 		emissions := c.read(ctx, c.frames(round, stride))
 		timeUp := time.Duration(round)*roundTime >= limit
@@ -66,6 +63,19 @@ func (c *call) listen(ctx context.Context) *Result {
 			stride = sparseStride
 		}
 		checkpoint += min(checkpoint, 8)
+	}
+}
+
+// firstReport is the round after which the sites first report. A report is the longest message, and
+// longer with hops, so one that came sooner would take a reference LMU's link over 64 kbit/s.
+func (c *call) firstReport(wantedSemiMajor float64) int {
+	switch {
+	case wantedSemiMajor > goodEnough:
+		return 2
+	case len(c.task.Channel.Carriers) > 1:
+		return 7
+	default:
+		return 5
 	}
 }
 
