@@ -29,7 +29,7 @@ test-race:
 
 # Monte Carlo runs of every kind of scene, against the figures of docs/accuracy.md.
 test-accuracy:
-	CGO_ENABLED=0 $(GO) test -tags accuracy -timeout 30m -run Accuracy ./tools/internal/trial
+	CGO_ENABLED=0 $(GO) test -tags accuracy -timeout 30m -v -run Accuracy ./tools/internal/trial
 
 # make test uses this CPU's fastest kernels. These are the other sets, which round differently.
 test-kernels: test-portable test-avx2 test-arm64

@@ -71,7 +71,8 @@ func (b *band) phaseDelay(s *spectrum, priorNS, priorSigma float64) (meanNS, sig
 		return 0, 0, 0
 	}
 	meanNS = fit.mean / fit.weight
-	sigmaNS = math.Sqrt(max(fit.square/fit.weight-meanNS*meanNS, 0) + math.Pow(reach*priorSigma/halfSteps, 2))
+	stepNS := reach * priorSigma / halfSteps
+	sigmaNS = math.Sqrt(max(fit.square/fit.weight-meanNS*meanNS, 0) + stepNS*stepNS)
 	z := (meanNS - priorNS) / priorSigma
 	evenly := b.ambiguityNS() * math.Exp(-z*z/2) / (math.Sqrt(2*math.Pi) * priorSigma)
 	return meanNS, sigmaNS, min(fit.weight*math.Exp(logRandom), evenly)

@@ -175,10 +175,12 @@ func (s *site) climb(shapeIndex, rung, stride int, callLooks float64) {
 
 // depthEvidence tells a steady direct path from a fading one by how deep the fades are.
 func (s *site) depthEvidence(form *shape, callLooks float64) float64 {
-	if !s.aligned || callLooks < 4 {
+	// Depth is measured over time, so further antennas and carriers show no more of it.
+	inTime := callLooks / float64(s.terms[0])
+	if !s.aligned || inTime < 4 {
 		return 0
 	}
-	miss := math.Log((s.depth+0.005)/(form.depth()*(1-1/callLooks))) / (0.12 + 1.3/math.Sqrt(callLooks))
+	miss := math.Log((s.depth+0.005)/(form.depth()*(1-1/inTime))) / (0.12 + 1.3/math.Sqrt(callLooks))
 	return -min(miss*miss/2, 6)
 }
 

@@ -64,6 +64,9 @@ func (l *Listener) Summarise(w *Workspace, dst *Summary) {
 		return
 	}
 	kept, nulled := l.keep(w)
+	if len(kept) == 0 {
+		return
+	}
 	dst.Bursts = len(kept)
 	_, dst.Detected = l.firstPeak()
 	dst.Faint = !dst.Detected && l.faint(l.centre)

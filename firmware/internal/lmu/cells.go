@@ -79,9 +79,12 @@ func (l *LMU) watch(carrier unit.Hertz) (*watch, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if i := slices.IndexFunc(t.watches, func(w *watch) bool { return w.carrier == carrier }); i >= 0 {
-		return t.watches[i], nil
+		if !t.watches[i].stream.replaced() {
+			return t.watches[i], nil
+		}
+		t.watches = slices.Concat(t.watches[:i], t.watches[i+1:])
 	}
-	stream := slices.IndexFunc(l.streams, func(s *stream) bool { return s.covers(carrier) })
+	stream := slices.IndexFunc(l.streams, func(s *stream) bool { return s.covers(carrier) && !s.replaced() })
 	if stream < 0 {
 		return nil, l.outOfBand(carrier)
 	}
@@ -110,7 +113,7 @@ func (l *LMU) follow(ctx context.Context, w *watch) (fabric.Cell, bool) {
 
 func (l *LMU) followAll(ctx context.Context) {
 	l.cells.mu.Lock()
-	watches := l.cells.watches // only ever appended to
+	watches := l.cells.watches // never changed in place
 	l.cells.mu.Unlock()
 	for _, w := range watches {
 		l.follow(ctx, w)

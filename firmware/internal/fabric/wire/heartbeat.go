@@ -2,6 +2,7 @@ package wire
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/utdoa/utdoa/firmware/internal/fabric"
@@ -68,7 +69,7 @@ func (c *coder) health(h *fabric.Health) {
 		c.radios(&more, MaxRadios-firstRadios)
 	}
 	if c.reading {
-		h.Radios = append(first, more...)
+		h.Radios = slices.Concat(first, more)
 	}
 }
 
