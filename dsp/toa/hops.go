@@ -169,7 +169,8 @@ func (h *hopSeries) appendTo(dst []byte) []byte {
 	steps := func(x float32) int16 { return int16(math.Round(float64(x / header.Unit))) }
 	for _, hop := range h.hops[:h.carriers] {
 		carrier := uint16(math.Round(float64(hop.carrier / carrierRaster)))
-		dst, _ = binary.Append(dst, binary.LittleEndian, &wireHop{carrier, steps(hop.gain), steps(real(hop.tilt)), steps(imag(hop.tilt))})
+		fields := wireHop{carrier, steps(hop.gain), steps(real(hop.tilt)), steps(imag(hop.tilt))}
+		dst, _ = binary.Append(dst, binary.LittleEndian, &fields)
 	}
 	last := h.frames[0] - 1
 	for i, frame := range h.frames[:h.bursts] {
@@ -197,7 +198,8 @@ func (h *hopSeries) read(data []byte) ([]byte, error) {
 	}
 	h.carriers, h.originNS, data = int(header.Carriers), float64(header.OriginNS), data[size:]
 	const longestNS, loudest = 1e6, 1e6
-	if h.bursts > hopBursts || h.carriers > maxHops || !(math.Abs(h.originNS) < longestNS && header.Unit > 0 && header.Unit < loudest) {
+	inRange := math.Abs(h.originNS) < longestNS && header.Unit > 0 && header.Unit < loudest
+	if h.bursts > hopBursts || h.carriers > maxHops || !inRange {
 		return nil, errHops
 	}
 	for i := range h.carriers {

@@ -35,7 +35,10 @@ func (y *synthesiser) joinPhaseDelays(reference *wideSite) (joined int) {
 		if e, times := &estimates[i], &sites[i].arrival.Direct; e.odds > 1 {
 			doubt := max(1/(1+e.odds), leastDoubt)
 			meanNS, sigmaNS := times.Moments()
-			*times = mlat.Times{{Weight: doubt, MeanNS: meanNS, SigmaNS: sigmaNS}, {Weight: 1 - doubt, MeanNS: e.meanNS, SigmaNS: e.sigmaNS}}
+			*times = mlat.Times{
+				{Weight: doubt, MeanNS: meanNS, SigmaNS: sigmaNS},
+				{Weight: 1 - doubt, MeanNS: e.meanNS, SigmaNS: e.sigmaNS},
+			}
 			joined++
 		}
 	}

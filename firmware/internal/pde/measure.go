@@ -93,7 +93,8 @@ func (c *call) queue(emissions []*emission, measured []*emitter) {
 			}
 			taken.Mask |= bit
 			e.links[x.best].gave = true
-			e.pending = append(e.pending, fabric.Burst{Frame: x.frame, Bits: x.burst().Bits, ShiftNS: int(e.track.shiftAt(float64(x.frame)))})
+			shiftNS := int(e.track.shiftAt(float64(x.frame)))
+			e.pending = append(e.pending, fabric.Burst{Frame: x.frame, Bits: x.burst().Bits, ShiftNS: shiftNS})
 			offsets = append(offsets, x.burst().Offset)
 		}
 		if n := len(offsets); n > 0 {
