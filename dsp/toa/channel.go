@@ -1,6 +1,8 @@
 package toa
 
 import (
+	"slices"
+
 	"github.com/utdoa/utdoa/dsp/gmsk"
 	"github.com/utdoa/utdoa/dsp/gsm"
 	"github.com/utdoa/utdoa/dsp/unit"
@@ -65,14 +67,18 @@ func (w *fitSpace) estimate(dst *estimate, x []complex64, bits *gsm.Burst, passb
 	}
 	var filter whitener
 	variance, coloured := filter.design(residual, passband)
-	skip, resume := 0, 0
-	if coloured {
+	// An interferer may send the same training sequence, which would pass for an echo.
+	skip := trainingSample - firstRow - first - (w.n - 1 - lead)
+	resume := skip + trainingSamples
+	switch {
+	case coloured:
 		heard, sent = filter.apply(w.whiteHeard[:], heard), filter.apply(w.whiteSent[:], sent)
-		// The interferer may send the same training sequence, which would pass for an echo.
-		skip = trainingSample - firstRow - first - (w.n - 1 - lead) - whitenOrder/2
-		resume = skip + trainingSamples
+		skip, resume = skip-whitenOrder/2, resume-whitenOrder/2
+	case float64(dst.power) > variance || !w.trainingLeft(residual, sent, skip, resume, variance):
+		skip, resume = 0, 0
 	}
-	if !(variance > 0 && variance < 1e30) || (drifted || coloured) && !w.solve(heard, sent, skip, resume) {
+	again := drifted || coloured || resume > skip
+	if !(variance > 0 && variance < 1e30) || again && !w.solve(heard, sent, skip, resume) {
 		return false
 	}
 	variance *= float64(len(residual)) / float64(len(residual)-w.n)
@@ -80,6 +86,19 @@ func (w *fitSpace) estimate(dst *estimate, x []complex64, bits *gsm.Burst, passb
 	dst.coloured = coloured
 	w.covariance(&dst.noise, variance)
 	return true
+}
+
+// trainingLeft reports whether the residual follows the training, which lies in some rows. That
+// shows an interferer too faint to colour the noise, but loud enough to pull a weak caller's peak.
+func (w *fitSpace) trainingLeft(residual, sent []complex64, first, end int, variance float64) bool {
+	const significant = 8 // times the variance: noise reaches it in one burst of five hundred
+	if first < 0 || end > len(residual) {
+		return false
+	}
+	var sums [maxTaps]complex64
+	vec.Correlate(sums[:w.n], sent[first:], residual[first:end])
+	limit := float32(significant * variance * float64(end-first))
+	return slices.ContainsFunc(sums[:w.n], func(sum complex64) bool { return norm(sum) > limit })
 }
 
 // subtract sets the model and the residual for the whole burst.

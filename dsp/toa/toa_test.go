@@ -167,6 +167,21 @@ func TestInterferenceIsSuppressed(t *testing.T) {
 	}
 }
 
+func TestAFaintInterferersTrainingDoesNotPullAWeakCaller(t *testing.T) {
+	b, misses := newBench(14), 0.0
+	const sites = 6
+	for range sites {
+		arrivals, _ := estimateAll(b.summary(b.bursts(50, -10, func(x []complex64, bits *gsm.Burst) {
+			b.direct(20_000)(x, bits)
+			b.stranger(x, 18_700, 3.5)
+		})))
+		misses += (arrivals[0].PeakNS - 20_000) / sites
+	}
+	if math.Abs(misses) > 100 {
+		t.Errorf("the peak is pulled by %.0f ns", misses)
+	}
+}
+
 func TestTheDirectPathIsFoundBeforeItsEchoes(t *testing.T) {
 	b := newBench(5)
 	var summaries []*Summary
