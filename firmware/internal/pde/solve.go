@@ -134,7 +134,7 @@ func (s *solution) locate(e *emitter) error {
 	if err := s.enoughHeard(e, detected); err != nil {
 		return err
 	}
-	if detected > 0 && !slices.ContainsFunc(s.Sites, func(site Site) bool { return site.EsN0DB >= minBestDB }) {
+	if detected > 0 && !s.bitsAreClear(e) {
 		return failed(rpp.DiagnosticInsufficientData, "no site reads the caller's bits clearly: it is too weak, or another caller is as loud")
 	}
 	fix, err := mlat.Fix{}, failed(rpp.DiagnosticInsufficientData, "only %d sites receive the caller, and a fix needs three%s", detected, s.excuses())
@@ -167,6 +167,17 @@ func (s *solution) locate(e *emitter) error {
 	}
 	s.accept(&fix)
 	return nil
+}
+
+// bitsAreClear reports whether some site shows that the bits are one caller's. Several
+// antennas may read them clearly together, where each alone is drowned.
+func (s *solution) bitsAreClear(e *emitter) bool {
+	if slices.ContainsFunc(s.Sites, func(site Site) bool { return site.EsN0DB >= minBestDB }) {
+		return true
+	}
+	return slices.ContainsFunc(e.links, func(l link) bool {
+		return l.report != nil && len(l.report.AntennaSNRs) > 1 && l.report.Summary.Detected && len(l.sightings) >= minBursts
+	})
 }
 
 // direct solves for a caller whose bursts come straight to the sites. The timing advance
