@@ -88,11 +88,11 @@ const manySynthesised = 6
 
 // nlosDisplacement is added to that where the residuals show NLOS, in metres. The fewer the sites, the less they show.
 func (s *solution) nlosDisplacement() float64 {
-	const least, withThreeSites = 12, 120
+	const least, withThreeSites = 12, 320
 	if !s.inTown() {
 		return least
 	}
-	return max(least, withThreeSites/float64(len(s.Sites)-2))
+	return max(least, withThreeSites/math.Pow(float64(len(s.Sites)-2), 1.5))
 }
 
 func (s *solution) inTown() bool {
