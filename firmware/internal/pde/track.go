@@ -69,39 +69,53 @@ func (t *track) follow(sites [][]sighting, first int) {
 func (t *track) likeliestStep(sites [][]sighting, first int) (best step, logRatio float64) {
 	const span = 2 * fabric.RoundFrames
 	from := max(first-fabric.RoundFrames, 0)
-	var ratios [span][2 * len(stepSizes)]float64
+	var ratios [span][2 * len(stepSizes)]stepRatio
 	for _, seen := range sites {
 		w := t.learnWander(seen, first)
 		for k := range ratios[0] {
-			t.addStepRatios(func(frame int, ratio float64) { ratios[frame-from][k] += ratio }, seen, &w, stepSize(k), from, from+span)
+			add := func(frame int, ratio stepRatio) {
+				ratios[frame-from][k].proof += ratio.proof
+				ratios[frame-from][k].fit += ratio.fit
+			}
+			t.addStepRatios(add, seen, &w, stepSize(k), from, from+span)
 		}
 	}
+	fit := 0.0
 	for i := range ratios {
 		for k, ratio := range ratios[i] {
-			if k/2%2 == 1 {
-				ratio -= 2 // two steps at once are rare
+			if k/2%2 == 1 { // two steps at once are rare
+				ratio = stepRatio{ratio.proof - 2, ratio.fit - 2}
 			}
-			if ratio >= logRatio && ratio > 0 { // of frames without a burst between them, the last
-				best, logRatio = step{from + i, stepSize(k)}, ratio
+			// Of frames without a burst between them, the last is taken.
+			better := ratio.proof >= logRatio && ratio.proof > 0
+			if ratio.proof >= provedStep && logRatio >= provedStep {
+				better = ratio.fit >= fit
+			}
+			if better {
+				best, logRatio, fit = step{from + i, stepSize(k)}, ratio.proof, ratio.fit
 			}
 		}
 	}
 	return best, logRatio
 }
 
+// stepRatio is a step's log-likelihood ratio. The bursts after it count only a little towards
+// its proof, but in full towards its fit, which chooses among the steps that are proved.
+type stepRatio struct{ proof, fit float64 }
+
 func stepSize(k int) float64 { return stepSizes[k/2] * float64(1-2*(k%2)) }
 
 // addStepRatios gives one site's log-likelihood ratio for a step at each frame from first to end.
-func (t *track) addStepRatios(add func(frame int, ratio float64), seen []sighting, w *wander, ns float64, first, end int) {
+func (t *track) addStepRatios(add func(int, stepRatio), seen []sighting, w *wander, ns float64, first, end int) {
 	later := 0.0 // of the bursts after the one in hand, which both lie beyond the step
 	for i := len(seen) - 1; i > 0 && int(seen[i].frame) >= first; i-- {
 		before, now := seen[i-1], seen[i]
 		x, y := t.delay(before), t.delay(now)
 		model := w.between(before, now, t.restlessness(seen, i))
 		without := model.logDensity(x-w.meanNS, y-w.meanNS)
-		at := min(later, mostLater) + model.logDensity(x-w.meanNS, y-ns-w.meanNS) - without
+		at := model.logDensity(x-w.meanNS, y-ns-w.meanNS) - without
 		for frame := max(int(before.frame)+1, first); frame <= int(now.frame) && frame < end; frame++ {
-			add(frame, at)
+			add(frame, stepRatio{at + min(later, mostLater), at + later})
 		}
 		later += model.logDensity(x-ns-w.meanNS, y-ns-w.meanNS) - without
 	}

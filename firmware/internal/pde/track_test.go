@@ -10,7 +10,7 @@ import (
 )
 
 func TestOnlyTheHandsetsOwnMovesAreFollowed(t *testing.T) {
-	random := rand.New(rand.NewPCG(1, 2))
+	var random *rand.Rand
 	step := func(ns float64) func(float64) float64 {
 		return func(frame float64) float64 { return ns * math.Floor(frame/60) }
 	}
@@ -34,21 +34,24 @@ func TestOnlyTheHandsetsOwnMovesAreFollowed(t *testing.T) {
 		"nothing in fast fading":              {3, fast, step(0)},
 		"nothing in slow fading":              {3, slow, step(0)},
 	} {
-		var follower track
-		readers := make([][]sighting, test.sites)
-		for first := 0; first < 4*fabric.RoundFrames; first += fabric.RoundFrames {
-			for frame := float64(first); frame < float64(first+fabric.RoundFrames); frame++ {
-				for i := range readers {
-					if delay, sinr := test.channel(i, frame); sinr >= minSightingSINR {
-						readers[i] = append(readers[i], sighting{frame, 20_000 + delay + test.sent(frame), sinr})
+		for seed := range uint64(50) {
+			random = rand.New(rand.NewPCG(1, seed))
+			var follower track
+			readers := make([][]sighting, test.sites)
+			for first := 0; first < 4*fabric.RoundFrames; first += fabric.RoundFrames {
+				for frame := float64(first); frame < float64(first+fabric.RoundFrames); frame++ {
+					for i := range readers {
+						if delay, sinr := test.channel(i, frame); sinr >= minSightingSINR {
+							readers[i] = append(readers[i], sighting{frame, 20_000 + delay + test.sent(frame), sinr})
+						}
 					}
 				}
+				follower.follow(readers, first)
 			}
-			follower.follow(readers, first)
-		}
-		for _, frame := range []float64{10, 59, 61, 100} {
-			if got := follower.shiftAt(frame); math.Abs(got-test.sent(frame)) > 20 {
-				t.Errorf("%s: frame %v is shifted by %.0f ns, not %.0f", name, frame, got, test.sent(frame))
+			for _, frame := range []float64{10, 59, 61, 100} {
+				if got := follower.shiftAt(frame); math.Abs(got-test.sent(frame)) > 20 {
+					t.Errorf("%s, seed %d: frame %v is shifted by %.0f ns, not %.0f", name, seed, frame, got, test.sent(frame))
+				}
 			}
 		}
 	}
