@@ -29,8 +29,9 @@ const (
 	filterError = 0.1 // share of a filter's effect that its estimate gets wrong
 )
 
-// GMSK's correlation peak lies at the phase delay of about this frequency.
-const peakFrequency = 75 * unit.KHz
+// GMSK's correlation peak lies at the phase delay of about this frequency. Fitted: at 75 kHz a handset's
+// group-delay ripple is missed in streets, and at none the typical urban profile is taken for a filter.
+const peakFrequency = 45 * unit.KHz
 
 // response is a filter, by slices of the spectrum: the real part of its gain less one,
 // and the imaginary part. At negative frequencies it is the conjugate.
