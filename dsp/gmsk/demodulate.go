@@ -54,6 +54,9 @@ type Heard struct {
 	Offset unit.Hertz // of its carrier from zero
 	SINR   float64    // as a power ratio; the linear model of GMSK limits it to about 300
 	Power  float64    // of the burst alone, in the window's units
+
+	// FirstLag is Lag, unless the strongest path is an echo from far away. Then it is the earliest path's.
+	FirstLag int
 }
 
 // Demodulator finds and equalises bursts. It owns scratch memory: use one per
@@ -96,6 +99,7 @@ func (d *Demodulator) Combine(dst *Heard, windows [][]complex64, training gsm.Tr
 		if d.equalise(dst, training, offset, try) {
 			// The linear pulse of a symbol peaks one sample after the centre of its frequency pulse.
 			dst.Lag = 2*(start+d.strongest-1) - 1
+			dst.FirstLag = dst.Lag + 2*(d.first-d.strongest)
 			return true
 		}
 	}

@@ -17,6 +17,10 @@ const (
 	edge         = 4 // symbols at each end that the power ramp and the neighbours disturb
 
 	modelFloor = 1e-4 // the least noise that is believed, over the signal
+
+	// A path lies so many symbols before the strongest, with this share of its power. Assumed: a
+	// co-channel caller's training leaves less than that in the taps.
+	pathSymbols, firstPathShare = 3, 1.0 / 16
 )
 
 // equaliser models each branch's x[reach+n] as the sum over k of taps[reach+k] * symbols[n-k].
@@ -25,6 +29,7 @@ type equaliser struct {
 	symbols   []complex64
 	branches  []branch
 	strongest int     // the largest tap's k
+	first     int     // the earliest path's
 	power     float64 // of the signal that the taps explain
 	scratch   [gsm.BurstBits]complex64
 	matched   [gsm.BurstBits]complex64
@@ -75,7 +80,7 @@ func (e *equaliser) fit(first, end, span int) float64 {
 		explained = b.fit(b.x[reach+first+span:][:rows], known, gram[:], span)
 		e.power += explained / float64(rows)
 	}
-	defer e.findStrongest(span)
+	defer e.findPaths(span)
 	if len(e.branches) > 1 {
 		return e.combine(first+span, rows, n)
 	}
@@ -105,16 +110,22 @@ func (b *branch) fit(x, known []complex64, factor []float64, span int) (explaine
 	return explained
 }
 
-func (e *equaliser) findStrongest(span int) {
-	var most float32
+// findPaths sets the strongest tap, and the first that is a path of its own.
+func (e *equaliser) findPaths(span int) {
+	var powers [maxTaps + 1]float32
 	e.strongest = 0
 	for k := span; k >= -span; k-- {
-		var power float32
 		for i := range e.branches {
-			power += real(e.branches[i].taps[reach+k] * conj(e.branches[i].weights[reach+k]))
+			powers[reach+k] += real(e.branches[i].taps[reach+k] * conj(e.branches[i].weights[reach+k]))
 		}
-		if power > most {
-			most, e.strongest = power, k
+		if powers[reach+k] > powers[reach+e.strongest] {
+			e.strongest = k
+		}
+	}
+	e.first = e.strongest
+	for k := e.strongest - pathSymbols; k >= -span; k-- {
+		if power := powers[reach+k]; power > firstPathShare*powers[reach+e.strongest] && power > powers[reach+k+1] {
+			e.first = k
 		}
 	}
 }

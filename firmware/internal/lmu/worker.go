@@ -155,7 +155,7 @@ func (w *worker) read(windows [][]complex64, task *fabric.Task, frame int, passb
 	if !w.demodulator.Combine(&w.heard, windows, gsm.NormalTraining(task.Channel.TSC), 0) {
 		return fabric.Heard{}, false
 	}
-	delayNS, ok := w.space.TimeAll(windows, &w.heard.Bits, w.heard.Lag, passband)
+	delayNS, ok := w.space.TimeAll(windows, &w.heard.Bits, w.heard.FirstLag, passband)
 	return fabric.Heard{
 		Burst:   fabric.Burst{Frame: frame, Bits: w.heard.Bits},
 		DelayNS: delayNS, Offset: task.Offset + w.heard.Offset, SINR: w.heard.SINR, Power: w.heard.Power,

@@ -14,6 +14,9 @@ const signatureBursts = 40
 // Where the level varies by this much, a far path is now and then the strongest. Assumed.
 const fadingDB, farPathShare = 2, 0.03
 
+// Where it varies so much from one frame to the next, random FM now and then takes a burst's offset anywhere. Assumed.
+const randomFMShare = 0.3
+
 // feature is something that a site measures of every burst.
 type feature struct {
 	prior  float64 // its scatter from burst to burst, before any is seen
@@ -58,6 +61,23 @@ func (s *signature) remove(frame int) {
 
 func (s *signature) forget() { *s = slices.Delete(*s, 0, max(len(*s)-signatureBursts, 0)) }
 
+// fadesFast reports whether the level mostly changes by more than fadingDB between neighbouring frames.
+func (s signature) fadesFast() bool {
+	votes := 0
+	for i := 1; i < len(s); i++ {
+		before, now := s[i-1], s[i]
+		if now.frame-before.frame != 1 || before.power == 0 || now.power == 0 {
+			continue
+		}
+		if math.Abs(decibels(now.power/before.power)) > fadingDB {
+			votes += 2
+		} else {
+			votes--
+		}
+	}
+	return votes > 0
+}
+
 // powerOf falls back on the SINR, for an LMU that reports no power.
 func powerOf(heard *fabric.Heard) float64 {
 	if heard.Power > 0 {
@@ -99,11 +119,14 @@ func (m *match) add(s signature, frame int, heard *fabric.Heard, t *track) {
 	m.anchored = true
 	fade := max(1, min(power.mean()/powerOf(heard), 10))
 	m.rest += levelFeature.logRatio(decibels(powerOf(heard)), &level, 1, heard.SINR)
-	m.rest += offsetFeature.logRatio(float64(heard.Offset), &offset, fade, heard.SINR)
-	least := math.Inf(-1)
+	least, leastByOffset := math.Inf(-1), math.Inf(-1)
 	if level.variance() > fadingDB*fadingDB {
 		least = math.Log(farPathShare)
 	}
+	if s.fadesFast() {
+		leastByOffset = math.Log(randomFMShare)
+	}
+	m.rest += max(offsetFeature.logRatio(float64(heard.Offset), &offset, fade, heard.SINR), leastByOffset)
 	for i, step := range timingSteps {
 		delayNS := heard.DelayNS - t.shiftAt(float64(frame)) - step.ns
 		m.byStep[i] += max(delayFeature.logRatio(delayNS, &delay, fade, heard.SINR), least)
