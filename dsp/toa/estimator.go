@@ -68,6 +68,7 @@ func (e *Estimator) Estimate(dst []Arrival, summaries []*Summary) Conditions {
 	for i, summary := range summaries {
 		e.sites[i].reset(summary)
 	}
+	markLoudest(e.sites)
 	e.doppler.pool(e.sites)
 	findFilters(e.sites, e.doppler.looks)
 	e.spreads[0].set(unlikeSigma, e.doppler.looks)
@@ -117,21 +118,19 @@ func (e *Estimator) weigh(terrains []terrain, oneShape bool) (first, mixed float
 	total := 0.0
 	for index, t := range terrains {
 		if oneShape {
-			t.shapes[0] = 1
+			t.loudest.shapes[0], t.others.shapes[0] = 1, 1
 		}
 		for median, prior := range medianPrior {
-			spreads := e.spreads[0][rungs-median:]
-			if t.alike {
-				spreads = e.spreads[1][rungs-median:]
-			}
+			spreads := e.spreadsIn(&t, median)
 			chance := t.prior * prior
 			for i := range e.sites {
 				s, echoing := &e.sites[i], 0.0
+				mix := t.mixOf(s)
 				for k := range s.fits {
 					f := &s.fits[k]
-					echoing += t.shapes[f.shape] * spreads[f.rung].weight * f.likelihood
+					echoing += mix.shapes[f.shape] * spreads.of(f).weight * f.likelihood
 				}
-				e.evidence[i] = t.direct*s.direct.likelihood + (1-t.direct)*echoing
+				e.evidence[i] = mix.direct*s.direct.likelihood + (1-mix.direct)*echoing
 				chance *= e.evidence[i] + oddSite
 			}
 			if total += chance; index == 0 {
@@ -145,11 +144,12 @@ func (e *Estimator) weigh(terrains []terrain, oneShape bool) (first, mixed float
 			usual := spreadAt(median) * t.meanDelay
 			for i := range e.sites {
 				s, sums, share := &e.sites[i], e.sums[i], chance/(e.evidence[i]+oddSite)
-				sums[0].weight += share * t.direct * s.direct.likelihood
+				mix := t.mixOf(s)
+				sums[0].weight += share * mix.direct * s.direct.likelihood
 				for k := range s.fits {
 					f, sum := &s.fits[k], &sums[1+k]
-					spread := &spreads[f.rung]
-					weight := share * (1 - t.direct) * t.shapes[f.shape] * spread.weight * f.likelihood
+					spread := spreads.of(f)
+					weight := share * (1 - mix.direct) * mix.shapes[f.shape] * spread.weight * f.likelihood
 					if t.alike && f.excessNS < alikeRatio*usual && usual < alikeRatio*f.excessNS {
 						sum.alike += weight
 					} else {
@@ -160,6 +160,27 @@ func (e *Estimator) weigh(terrains []terrain, oneShape bool) (first, mixed float
 		}
 	}
 	return first / total, mixed / total
+}
+
+// spreadChances are those of each rung, for a fading first path and for a steady one.
+type spreadChances struct{ fading, steady []spreadChance }
+
+func (e *Estimator) spreadsIn(t *terrain, median int) spreadChances {
+	fading := e.spreads[0][rungs-median:]
+	if t.alike {
+		fading = e.spreads[1][rungs-median:]
+	}
+	if t.streets {
+		return spreadChances{fading, e.spreads[0][rungs-steadyRung:]}
+	}
+	return spreadChances{fading, fading}
+}
+
+func (c *spreadChances) of(f *fit) *spreadChance {
+	if shapes[f.shape].steady > 0 {
+		return &c.steady[f.rung]
+	}
+	return &c.fading[f.rung]
 }
 
 // commonExcess is the echoes' mean delay, if they are alike at all sites.
@@ -184,10 +205,7 @@ var modeShares = [...]float64{0.25, 0.65, 0.92, math.Inf(1)}
 
 // arrival reduces the weighted fits to a few Gaussian modes.
 func (s *site) arrival(sums []chances, commonExcessNS float64) Arrival {
-	a := Arrival{
-		PeakNS: s.centreNS + s.peakNS,
-		SNR:    s.energy / (float64(s.Bursts) * s.noise.along(&s.top)) / (rows / 2),
-	}
+	a := Arrival{PeakNS: s.centreNS + s.peakNS, SNR: s.snr()}
 	var byRung [rungs]moments // of the first path's delay after the peak
 	echoing := 0.0
 	for k, sum := range sums[1:] {

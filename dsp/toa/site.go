@@ -28,6 +28,8 @@ type site struct {
 	energy float64 // of the call, at the peak
 	depth  float64 // see shape.depth
 
+	loudest bool // of the call's sites
+
 	response response // as measured
 	filter   filter   // as believed
 
@@ -66,6 +68,23 @@ func (s *site) reset(summary *Summary) {
 	if s.aligned {
 		s.echoes = measureEchoes(summary, s.peakNS, s.energy)
 		s.depth = max(all-s.scatter[0].along(&s.top)-noise/2, 0) / s.energy
+	}
+}
+
+// snr is Es/N0, as a power ratio.
+func (s *site) snr() float64 {
+	return s.energy / (float64(s.Bursts) * s.noise.along(&s.top)) / (rows / 2)
+}
+
+func markLoudest(sites []site) {
+	loudest := 0
+	for i := range sites {
+		if sites[i].snr() > sites[loudest].snr() {
+			loudest = i
+		}
+	}
+	if len(sites) > 0 {
+		sites[loudest].loudest = true
 	}
 }
 

@@ -5,13 +5,39 @@ import "math"
 // terrain is a kind of surroundings. The sites around one caller share it, so
 // those that hear well tell what to expect of those that do not.
 type terrain struct {
-	prior  float64
-	direct float64              // share of sites in plain line of sight
-	shapes [len(shapes)]float64 // shares among the rest
-	mixed  bool                 // some sites have a steady direct path, and some none
-	alike  bool                 // spreads differ little between sites
+	prior           float64 // as a weight among the others
+	loudest, others siteMix
+	mixed           bool // some sites have a steady direct path, and some none
+	alike           bool // spreads differ little between sites
+
+	// A site with a steady direct path has a short spread, which says nothing of those without.
+	streets bool
 
 	meanDelay float64 // of an alike terrain's shape
+}
+
+// siteMix is the chance of each kind of channel at a site.
+type siteMix struct {
+	direct float64              // plain line of sight
+	shapes [len(shapes)]float64 // shares among the rest, with so much of them steady
+}
+
+func newSiteMix(direct, steady float64) siteMix {
+	m := siteMix{direct: direct}
+	for i := range shapes {
+		m.shapes[i] = shapes[i].prior * (1 - steady)
+		if shapes[i].steady > 0 {
+			m.shapes[i] = shapes[i].prior * steady
+		}
+	}
+	return m
+}
+
+func (t *terrain) mixOf(s *site) *siteMix {
+	if s.loudest {
+		return &t.loudest
+	}
+	return &t.others
 }
 
 const (
@@ -21,28 +47,30 @@ const (
 
 	// The median spread of a terrain is itself log-normal.
 	usualSpreadNS, usualSigma = 300, 0.9
+
+	// The rung of the median spread in a street with line of sight: 93 ns (3GPP TR 38.901 table 7.5-6).
+	steadyRung = 5
 )
 
 // terrains starts with open ground, and then the commonest terrain with echoes.
 var terrains = func() []terrain {
 	unlike := func(prior, direct, steady float64) terrain {
-		t := terrain{prior: prior, direct: direct, mixed: direct < 0.5 && steady > 0.25 && steady < 0.75}
-		for i := range shapes {
-			t.shapes[i] = shapes[i].prior * (1 - steady)
-			if shapes[i].steady > 0 {
-				t.shapes[i] = shapes[i].prior * steady
-			}
-		}
-		return t
+		mix := newSiteMix(direct, steady)
+		return terrain{prior: prior, loudest: mix, others: mix, mixed: direct < 0.5 && steady > 0.25 && steady < 0.75}
 	}
-	list := []terrain{unlike(0.3, 0.995, 0.5), unlike(0.35, 0.005, 0.02), unlike(0.1, 0.02, 0.5), unlike(0.05, 0.02, 0.95), unlike(0.03, 0.3, 0.3)}
+	list := []terrain{
+		unlike(0.3, 0.995, 0.5), unlike(0.35, 0.005, 0.02),
+		unlike(0.1, 0.02, 0.5), unlike(0.05, 0.02, 0.95), unlike(0.03, 0.3, 0.3),
+		// A street may run towards one mast, which is then the loudest. Fitted to simulated towns.
+		{prior: 1, loudest: newSiteMix(0.25, 0.6), others: newSiteMix(0.005, 0.04), streets: true},
+	}
 	for i := range shapes {
 		t := unlike(0.17/float64(len(shapes)), 0.005, 0.2)
-		for j := range t.shapes {
-			t.shapes[j] *= 0.1
+		for j := range t.others.shapes {
+			t.others.shapes[j] *= 0.1
 		}
-		t.shapes[i] += 0.9
-		t.alike, t.meanDelay = true, shapes[i].mean
+		t.others.shapes[i] += 0.9
+		t.loudest, t.alike, t.meanDelay = t.others, true, shapes[i].mean
 		list = append(list, t)
 	}
 	return list
@@ -51,7 +79,9 @@ var terrains = func() []terrain {
 // spreadPrior relates the rung that a site shows to its terrain's median rung. A few
 // looks show the spread only roughly, so the true one is likely nearer the median.
 // It is indexed by the site's rung, less the median's, plus rungs.
-type spreadPrior [2 * rungs]struct {
+type spreadPrior [2 * rungs]spreadChance
+
+type spreadChance struct {
 	weight       float64
 	mean, square float64 // of the true spread over the shown one
 }

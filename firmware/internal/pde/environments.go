@@ -14,7 +14,7 @@ import (
 // biases are the ways in which a site's time errs, beyond what its signal shows.
 var biases = [...]mlat.Bias{
 	// The power delay profile is more, or less, like those that the estimator knows.
-	{Scale: 0.7}, {Scale: 1}, {Scale: 1.5, Lean: 0.6},
+	{Scale: 0.7}, {Scale: 1}, {Scale: 1.5, Lean: 1},
 
 	// NLOS: the first path is itself late.
 	{Scale: 1, MeanNS: 50, SigmaNS: 45}, {Scale: 1, MeanNS: 170, SigmaNS: 110}, {Scale: 1, MeanNS: 500, SigmaNS: 260},
@@ -51,6 +51,7 @@ var environments = [...]struct {
 	priors   priors
 	widening float64
 	nlos     bool
+	detours  bool // some of its NLOS paths are long, and go by walls that the sites share
 	unstated bool // its errors are the network's own, and so the operator's to mend
 }{
 	// Line of sight, and multipath with a direct path at every site.
@@ -59,24 +60,24 @@ var environments = [...]struct {
 	{shares: shares{0.1, 0.9}, priors: priors{0, 0, 10, 25, 25}, widening: 1.2},
 
 	// Streets: a third of the sites blocked, and then ever longer NLOS paths at nearly all.
-	{shares: shares{0.28, 0.27, 0, 0.02, 0.02, 0.36, 0.05}, priors: priors{0.4, 3, 6, 5, 20}, widening: 1.25, nlos: true},
-	{shares: shares{0, 0.14, 0.61, 0.22, 0.03}, priors: priors{0.5, 2, 43, 46, 3}, widening: 1.1, nlos: true},
-	{shares: shares{0, 0.11, 0.08, 0.57, 0.23, 0.01}, priors: priors{1, 40, 6, 11, 12}, widening: 1.7, nlos: true},
-	{shares: shares{0, 0.23, 0.13, 0.28, 0.18, 0.14, 0.02, 0.02}, priors: priors{0.3, 10, 7, 2, 10}, widening: 1.5, nlos: true},
-	{shares: shares{0, 0.04, 0.06, 0.08, 0.24, 0.48, 0.09, 0.01}, priors: priors{0.2, 10, 6, 5, 8}, widening: 1.9, nlos: true},
+	{shares: shares{0.28, 0.27, 0, 0.02, 0.02, 0.36, 0.05}, priors: priors{0.4, 3, 6, 5, 20}, widening: 1.25, nlos: true, detours: true},
+	{shares: shares{0, 0.14, 0.61, 0.22, 0.03}, priors: priors{0.5, 2, 43, 46, 3}, widening: 0.9, nlos: true},
+	{shares: shares{0, 0.11, 0.08, 0.57, 0.23, 0.01}, priors: priors{1, 40, 6, 11, 12}, widening: 1.7, nlos: true, detours: true},
+	{shares: shares{0, 0.23, 0.13, 0.28, 0.18, 0.14, 0.02, 0.02}, priors: priors{0.3, 10, 7, 2, 10}, widening: 1.5, nlos: true, detours: true},
+	{shares: shares{0, 0.04, 0.06, 0.08, 0.24, 0.48, 0.09, 0.01}, priors: priors{0.2, 10, 6, 5, 8}, widening: 1.9, nlos: true, detours: true},
 
 	// A network that is not as well calibrated as it states. These are assumed. Its errors are the
 	// same in every call, so a place where they hide in the fix is wrong every time: hence the widening.
 	{shares: shares{8: 1}, priors: priors{12, 5, 0, 0, 0}, widening: 1.3},
-	{shares: shares{9: 1}, priors: priors{6, 3, 1, 2, 2}, widening: 1.6, unstated: true},
-	{shares: shares{10: 1}, priors: priors{1.5, 1, 0.7, 0.7, 0.7}, widening: 1.5, unstated: true},
+	{shares: shares{9: 1}, priors: priors{3, 3, 1, 2, 2}, widening: 1.6, unstated: true},
+	{shares: shares{10: 1}, priors: priors{0.6, 1, 0.7, 0.7, 0.7}, widening: 1.5, unstated: true},
 	{shares: shares{11: 1}, priors: priors{0.2, 0.2, 0.2, 0.2, 0.2}, widening: 1.5, unstated: true},
 }
 
 // Walls near a caller in a town move it alike for all sites, since a reflection comes from the
 // handset's mirror image. No number of fades averages that away, so it rules where there are many.
 const (
-	standingDisplacement, movingDisplacement = 10, 26 // m
+	standingDisplacement, movingDisplacement = 10, 22 // m
 	fewLooks, manyLooks                      = 12, 24
 )
 
@@ -87,12 +88,15 @@ const diverseNarrowing = 0.82
 const manySynthesised = 6
 
 // nlosDisplacement is added to that where the residuals show NLOS, in metres. The fewer the sites, the less they show.
-func (s *solution) nlosDisplacement() float64 {
-	const least, withThreeSites = 12, 320
-	if !s.inTown() {
-		return least
+func (s *solution) nlosDisplacement(detours bool) (metres float64) {
+	const byDetours, withThreeSites = 10, 330
+	if detours {
+		metres = byDetours
 	}
-	return max(least, withThreeSites/math.Pow(float64(len(s.Sites)-2), 1.5))
+	if s.inTown() {
+		metres += withThreeSites / math.Pow(float64(len(s.Sites)-2), 1.75)
+	}
+	return metres
 }
 
 func (s *solution) inTown() bool {
@@ -162,7 +166,7 @@ func (s *solution) displacement() float64 {
 		return metres * min(1, spreadNS/builtUpSpreadNS)
 	}
 	// Where the delay spread is alike at all sites, they all see the caller by the same reflectors.
-	const sharedReflectors, unlikeSigma = 60, 0.7 // m; of the spread's logarithm
+	const sharedReflectors, unlikeSigma = 75, 0.7 // m; of the spread's logarithm
 	var logs moments
 	for _, site := range s.Sites {
 		logs.add(math.Log(site.SpreadNS+30), 1)
@@ -179,7 +183,7 @@ func (s *solution) widen(fix *mlat.Fix, chances []float64) {
 		e := &environments[i]
 		factor += chance * e.widening
 		if e.nlos {
-			displacement += chance * s.nlosDisplacement()
+			displacement += chance * s.nlosDisplacement(e.detours)
 		}
 		if e.unstated {
 			unstated += chance

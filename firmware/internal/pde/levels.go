@@ -95,7 +95,7 @@ func (s *solution) underTheMast() bool {
 			weaker++
 		}
 	}
-	if deafDB < home.EsN0DB-underMastDB {
+	if deafDB < home.combinedDB-underMastDB {
 		weaker += len(s.deaf)
 	}
 	if weaker < 2 || s.cellShortfall() > 0 {

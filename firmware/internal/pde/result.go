@@ -29,6 +29,7 @@ type Result struct {
 
 // Site is one LMU's part in a result.
 type Site struct {
+ combinedDB float64
 	ID        string
 	Antenna   geo.Point
 	Used      bool

@@ -109,6 +109,7 @@ func (s *solution) estimateArrivals(e *emitter) {
 			PeakNS: site.firstLagNS() + a.PeakNS, SpreadNS: a.SpreadNS, OffsetNS: site.offsetNS,
 		}
 		report.DirectNS, report.SigmaNS = times.Moments()
+		report.combinedDB = decibels(max(a.SNR, e.report(site).CombinedSNR()))
 		s.Sites, s.proved = append(s.Sites, report), append(s.proved, summaries[i].Detected)
 		s.problem.Arrivals = append(s.problem.Arrivals, mlat.Arrival{Site: site.Antenna, Time: times})
 	}
@@ -172,7 +173,7 @@ func (s *solution) locate(e *emitter) error {
 // bitsAreClear reports whether some site shows that the bits are one caller's. Several
 // antennas may read them clearly together, where each alone is drowned.
 func (s *solution) bitsAreClear(e *emitter) bool {
-	if slices.ContainsFunc(s.Sites, func(site Site) bool { return site.EsN0DB >= minBestDB }) {
+	if slices.ContainsFunc(s.Sites, func(site Site) bool { return site.combinedDB >= minBestDB }) {
 		return true
 	}
 	return slices.ContainsFunc(e.links, func(l link) bool {
