@@ -172,7 +172,11 @@ func (s *solution) repeaterSigns(fix *mlat.Fix, fixed bool) signs {
 		return signs{}
 	}
 	nearer := s.advanceRange() - fix.Point.Distance(s.cell.Antenna)
-	switch short := s.advanceExcess(fix); {
+	short := s.advanceExcess(fix)
+	if home != nil { // the cell times the middle of the multipath
+		short -= min(max(home.PeakNS-home.DirectNS, 0), home.SpreadNS) * unit.LightSpeed
+	}
+	switch {
 	case s.hasAdvance() && nearer > longestDelayNS*unit.LightSpeed:
 		return signs{}
 	case short > advanceEdge || short > 0 && beamed:

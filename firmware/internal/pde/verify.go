@@ -55,7 +55,6 @@ func (s *solution) suspect(fix *mlat.Fix) float64 {
 		handoverMargin = 300.0 // m by which another mast must be nearer, for the caller to be its
 		handoverSigma  = 400.0 // m
 		rangeSigma     = 150.0 // m, of the timing advance beyond its rounding
-		levelMargin    = 6.0   // dB, by which another site may well hear the caller better
 		vague          = 200.0 // m: an ellipse that can no longer confirm the range
 	)
 	distance, size := fix.Point.Distance(s.cell.Antenna), fix.Ellipse.SemiMajor
@@ -63,7 +62,6 @@ func (s *solution) suspect(fix *mlat.Fix) float64 {
 	for _, site := range s.sites {
 		nearest = min(nearest, fix.Point.Distance(site.Antenna))
 	}
-	beyond := func(excess, sigma float64) float64 { return math.Pow(max(excess, 0)/sigma, 2) }
 	sum := beyond(distance-s.exactRing().Outer, math.Hypot(rangeSigma, size/1.5))
 	sum += min(beyond(s.lateness(fix)-usualLatenessNS/2, latenessSigmaNS), 4)
 	if distance-nearest+size < handoverMargin {
@@ -71,12 +69,7 @@ func (s *solution) suspect(fix *mlat.Fix) float64 {
 	}
 	sum += min(beyond(size, vague), 2.4)
 
-	// One fade can take 20 dB from the cell's site, so the level says more where there have been several.
-	levelSigma, mostByLevel := 5.0, 2.0
-	if s.conditions.Looks >= 3 && distance-nearest > handoverMargin {
-		levelSigma, mostByLevel = 2.5, maxSuspicion
-	}
-	sum += min(beyond(s.cellShortfall()-levelMargin, levelSigma), mostByLevel)
+	sum += s.suspectLevels(distance-nearest > handoverMargin)
 
 	// Where the range or the level cannot be checked, a nearer mast is itself a sign.
 	if !s.hasAdvance() || s.cellSite() == nil {
@@ -84,6 +77,22 @@ func (s *solution) suspect(fix *mlat.Fix) float64 {
 	}
 	return sum
 }
+
+// suspectLevels weighs by how much another site hears the emitter better than the cell's does.
+// One fade can take 20 dB from that, so the level says more where there have been several.
+func (s *solution) suspectLevels(nearerAnotherMast bool) float64 {
+	const hysteresis = 6.0 // dB, by which a network lets another cell be better before a handover
+	shortfall := s.cellShortfall()
+	if s.conditions.Looks < 3 || !nearerAnotherMast {
+		return min(beyond(shortfall-hysteresis, 5), 2)
+	}
+	// A far cell keeps a caller by hearing it best. Within the hysteresis that must not refuse a fix alone.
+	within := min(beyond(shortfall, 3), 2.6)
+	return min(within+beyond(shortfall-hysteresis, 3.5), maxSuspicion)
+}
+
+// beyond is the squared z-score of an excess, if there is one.
+func beyond(excess, sigma float64) float64 { return math.Pow(max(excess, 0)/sigma, 2) }
 
 func (c *call) hasAdvance() bool {
 	return c.request.TimingAdvance.Present && c.request.TimingAdvance.Value <= maxTimingAdvance
