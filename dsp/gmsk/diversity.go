@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/utdoa/utdoa/dsp/gsm"
+	"github.com/utdoa/utdoa/dsp/internal/linalg"
 	"github.com/utdoa/utdoa/dsp/unit"
 	"github.com/utdoa/utdoa/dsp/vec"
 )
@@ -47,7 +48,7 @@ func (d *Demodulator) chooseBranches(windows [][]complex64, training gsm.Trainin
 			break
 		}
 		nulled := append(d.nulled[:0], best.selected...)
-		addScaled(nulled, -projection(nulled, other.selected), other.selected)
+		linalg.AddScaled(nulled, -linalg.Projection(nulled, other.selected), other.selected)
 		if start, share := d.findTraining(nulled, training, offset); share > max(2*minTrainingShare, best.share) {
 			best.start, best.share = start, share
 		}
@@ -69,13 +70,13 @@ func (e *equaliser) combine(first, rows, unknowns int) (sinr float64) {
 		b, model, residual := &e.branches[i], e.models[i][:rows], e.residuals[i][:rows]
 		copy(model, e.rebuild(&b.taps)[first:])
 		copy(residual, b.x[reach+first:])
-		addScaled(residual, -1, model)
+		linalg.AddScaled(residual, -1, model)
 		floor := modelFloor * energy(model)
 		for j := range i {
-			shares[i][j] = projection(residual, e.residuals[j][:rows])
-			addScaled(residual, -shares[i][j], e.residuals[j][:rows])
-			addScaled(model, -shares[i][j], e.models[j][:rows])
-			addScaled(b.weights[:], -shares[i][j], e.branches[j].weights[:])
+			shares[i][j] = linalg.Projection(residual, e.residuals[j][:rows])
+			linalg.AddScaled(residual, -shares[i][j], e.residuals[j][:rows])
+			linalg.AddScaled(model, -shares[i][j], e.models[j][:rows])
+			linalg.AddScaled(b.weights[:], -shares[i][j], e.branches[j].weights[:])
 		}
 		noises[i] = max(energy(residual), floor) / float32(max(rows-unknowns-i, 1))
 		sinr += (float64(energy(model)/noises[i]) - float64(unknowns)) / float64(rows)
@@ -86,30 +87,13 @@ func (e *equaliser) combine(first, rows, unknowns int) (sinr float64) {
 			weights[k] *= complex(noises[0]/noises[i], 0)
 		}
 		for j := i + 1; j < len(e.branches); j++ {
-			addScaled(weights, -conj(shares[j][i]), e.branches[j].weights[:])
+			linalg.AddScaled(weights, -conj(shares[j][i]), e.branches[j].weights[:])
 		}
 	}
 	return sinr
 }
 
-// projection is the multiple of onto that is nearest to x.
-func projection(x, onto []complex64) complex64 {
-	size := energy(onto)
-	if size == 0 {
-		return 0
-	}
-	product := vec.Dot(x, onto)
-	return complex(real(product)/size, imag(product)/size)
-}
-
 func energy(x []complex64) float32 {
 	_, sum := vec.Moments(x)
 	return sum
-}
-
-// addScaled adds k times x to dst.
-func addScaled(dst []complex64, k complex64, x []complex64) {
-	for n, z := range x[:len(dst)] {
-		dst[n] += complex(real(k)*real(z)-imag(k)*imag(z), real(k)*imag(z)+imag(k)*real(z))
-	}
 }

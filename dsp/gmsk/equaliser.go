@@ -135,7 +135,7 @@ func (e *equaliser) match() *[gsm.BurstBits]complex64 {
 	vec.Correlate(e.matched[:], e.branches[0].x[:], e.branches[0].weights[:])
 	for i := 1; i < len(e.branches); i++ {
 		vec.Correlate(e.scratch[:], e.branches[i].x[:], e.branches[i].weights[:])
-		addScaled(e.matched[:], 1, e.scratch[:])
+		linalg.AddScaled(e.matched[:], 1, e.scratch[:])
 	}
 	return &e.matched
 }

@@ -58,6 +58,28 @@ func TestModulateFollowsTheStandardsSum(t *testing.T) {
 	}
 }
 
+func TestAFarEchoIsNotTheFirstPath(t *testing.T) {
+	random := rand.New(rand.NewPCG(7, 7))
+	var demodulator gmsk.Demodulator
+	var heard gmsk.Heard
+	var echoStrongest, echoFirst int
+	for range 200 {
+		window, _, lag, _ := send(random, 2, hilly, 25)
+		if !demodulator.Demodulate(&heard, window, gsm.NormalTraining(2), 0) {
+			continue
+		}
+		if float64(heard.Lag) > lag+4 {
+			echoStrongest++
+		}
+		if math.Abs(float64(heard.FirstLag)-lag) > 4 {
+			echoFirst++
+		}
+	}
+	if echoStrongest < 8 || 4*echoFirst > echoStrongest {
+		t.Errorf("the echo is the strongest path in %d bursts, and taken for the first in %d", echoStrongest, echoFirst)
+	}
+}
+
 func TestBitErrors(t *testing.T) {
 	const bursts = 1000
 	for _, c := range []struct {

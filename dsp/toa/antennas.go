@@ -26,11 +26,14 @@ type antenna struct {
 	snr     float64 // of a whole burst
 }
 
-// AntennaSNRs appends the Es/N0 at each antenna, as a power ratio, as of the last summary.
+// AntennaSNRs appends the Es/N0 at each antenna, as a power ratio, as of the last summary. A lone one is left out.
 func (l *Listener) AntennaSNRs(dst []float32) []float32 {
 	count := len(l.antennas)
 	for count > 0 && !l.antennas[count-1].seen {
 		count--
+	}
+	if count == 1 {
+		return dst
 	}
 	for _, a := range l.antennas[:count] {
 		dst = append(dst, float32(a.snr/(rows/2)))
@@ -63,6 +66,9 @@ func (l *Listener) admit(w *Workspace, bursts []Burst) []Burst {
 
 // rankAntennas sets the SNR of those in use, and returns them, best first.
 func (l *Listener) rankAntennas(space *[gmsk.MaxAntennas]uint8) []uint8 {
+	if len(l.estimates) == 0 || !slices.ContainsFunc(l.antennas[1:], func(a antenna) bool { return a.seen }) {
+		return space[:min(len(l.estimates), 1)]
+	}
 	var total matrix
 	for i := range l.estimates {
 		total.addChannel(1/float64(l.estimates[i].level), &l.estimates[i].taps)
@@ -126,7 +132,7 @@ func (l *Listener) keep(w *Workspace) (kept []*estimate, nulled bool) {
 	var space [gmsk.MaxAntennas]uint8
 	ranked := l.rankAntennas(&space)
 	best := l.antennas[ranked[0]].snr
-	least := max(best/deafRatio, min(best, minAlignSNR)/4) // below that its phase is lost
+	least := max(best/deafRatio, min(best, clearBurstSNR)/4) // below that it adds more noise than signal
 	kept = w.kept[:0]
 	var level float32 // of the noise, that all are brought to
 	for _, i := range ranked[:min(len(ranked), bestAntennas)] {

@@ -34,13 +34,19 @@ type fitSpace struct {
 	normalEquations
 }
 
+// findings are what other bursts have shown of a site's channel.
+type findings struct {
+	lateEchoes    bool
+	otherTraining bool // a faint interferer sends the caller's training sequence
+}
+
 // estimate fits the channel of a burst that starts near x[0]. A plain fit comes
 // first. What it leaves over shows whether to fit again without an end that a
 // neighbour overlaps, without a drift, or with an interferer whitened.
-func (w *fitSpace) estimate(dst *estimate, x []complex64, bits *gsm.Burst, passband unit.Hertz, late bool) bool {
+func (w *fitSpace) estimate(dst *estimate, x []complex64, bits *gsm.Burst, passband unit.Hertz, known findings) bool {
 	gmsk.Modulate(&w.waveform, bits)
 	first, end := 0, rows
-	if w.n = taps; late {
+	if w.n = taps; known.lateEchoes {
 		w.n, end = maxTaps, rows-segmentRows
 	}
 	sent, heard := w.waveform[firstRow:][:end+w.n-1], x[firstRow+w.n-1-lead:][:end]
@@ -70,11 +76,13 @@ func (w *fitSpace) estimate(dst *estimate, x []complex64, bits *gsm.Burst, passb
 	// An interferer may send the same training sequence, which would pass for an echo.
 	skip := trainingSample - firstRow - first - (w.n - 1 - lead)
 	resume := skip + trainingSamples
+	weak := float64(dst.power) <= variance
+	dst.otherTraining = weak && !coloured && w.trainingLeft(residual, sent, skip, resume, variance)
 	switch {
 	case coloured:
 		heard, sent = filter.apply(w.whiteHeard[:], heard), filter.apply(w.whiteSent[:], sent)
 		skip, resume = skip-whitenOrder/2, resume-whitenOrder/2
-	case float64(dst.power) > variance || !w.trainingLeft(residual, sent, skip, resume, variance):
+	case !weak || !dst.otherTraining && !known.otherTraining:
 		skip, resume = 0, 0
 	}
 	again := drifted || coloured || resume > skip

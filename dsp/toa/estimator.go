@@ -41,6 +41,9 @@ type Conditions struct {
 // Estimator finds the direct path. It owns scratch memory: use one per worker.
 // The zero value is ready.
 type Estimator struct {
+	// InTown says that the sites stand so close that there must be streets between them.
+	InTown bool
+
 	sites    []site
 	doppler  doppler
 	spreads  [2]spreadPrior // for unlike and alike terrains
@@ -117,6 +120,9 @@ func (e *Estimator) weigh(terrains []terrain, oneShape bool) (first, mixed float
 	}
 	total := 0.0
 	for index, t := range terrains {
+		if t.streets && !e.InTown {
+			continue
+		}
 		if oneShape {
 			t.loudest.shapes[0], t.others.shapes[0] = 1, 1
 		}
@@ -205,7 +211,7 @@ var modeShares = [...]float64{0.25, 0.65, 0.92, math.Inf(1)}
 
 // arrival reduces the weighted fits to a few Gaussian modes.
 func (s *site) arrival(sums []chances, commonExcessNS float64) Arrival {
-	a := Arrival{PeakNS: s.centreNS + s.peakNS, SNR: s.snr()}
+	a := Arrival{PeakNS: s.centreNS + s.peakNS, SNR: s.snr() / (rows / 2)}
 	var byRung [rungs]moments // of the first path's delay after the peak
 	echoing := 0.0
 	for k, sum := range sums[1:] {

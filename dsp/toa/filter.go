@@ -85,7 +85,7 @@ func findFilters(sites []site, looks float64) {
 func pooledTilts(sites []site) (usual, large float64) {
 	var logs, sum, count float64
 	for i := range sites {
-		if e := &sites[i].echoes; sites[i].aligned {
+		if e := &sites[i].echoes; sites[i].showsFading() {
 			weight := 1 / (1 + e.tiltNoise/(e.tilt+100*100))
 			logs += weight * math.Log(1+e.tilt)
 			sum += weight * e.tilt
@@ -116,7 +116,7 @@ func (s *site) measureResponse(usualTilt, looks float64) {
 		noise := toPower * (s.noise.along(cos) + s.noise.along(sin))
 		level := 0.05 * noise * float64(s.Bursts) // the noise that was taken off is known to a tenth
 		variance := noise + level*level + responseFloor*responseFloor
-		if !s.aligned || sliceFrequency(slice) > s.passband {
+		if !s.showsFading() || sliceFrequency(slice) > s.passband {
 			variance = math.Inf(1)
 		}
 		// Multipath bends the gain by the square of the phase that its spread turns, and the phase by the cube.

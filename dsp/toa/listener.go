@@ -61,6 +61,7 @@ type Listener struct {
 
 	// The training sequence of the last co-channel caller that was read, and the next to try besides.
 	otherTSC, trialTSC int
+	otherTrainings     int // estimates that showed one too faint to be read
 }
 
 // estimate is one burst's channel.
@@ -77,8 +78,9 @@ type estimate struct {
 	frame   int32
 	antenna uint8
 
-	coloured bool // its noise is not white, so it may be another caller
-	nulled   bool // it is of a beam that cancels an interferer, not of the antenna alone
+	coloured      bool // its noise is not white, so it may be another caller
+	otherTraining bool // its noise follows the training sequence
+	nulled        bool // it is of a beam that cancels an interferer, not of the antenna alone
 }
 
 // Workspace is the scratch memory of Listeners: use one per worker. The zero value is ready.
@@ -153,12 +155,17 @@ func (l *Listener) estimateAll(w *Workspace, bursts []Burst, clean bool) (cancel
 	if clean {
 		c.cleaned, c.windows = append(c.cleaned[:0], bursts...), c.windows[:0]
 	}
-	late := l.lateEchoes(l.centre)
+	known := findings{lateEchoes: l.lateEchoes(l.centre)}
 	l.estimates = slices.Grow(l.estimates, len(bursts))
 	for i := range bursts {
 		next := &l.estimates[:len(l.estimates)+1][len(l.estimates)]
-		if !w.estimate(next, bursts[i].Window[gmsk.Margin+l.centre:], bursts[i].Bits, l.passband, late) {
+		// Noise passes for another's training in one burst of five hundred.
+		known.otherTraining = l.otherTrainings >= 2+len(l.estimates)/100
+		if !w.estimate(next, bursts[i].Window[gmsk.Margin+l.centre:], bursts[i].Bits, l.passband, known) {
 			continue
+		}
+		if next.otherTraining {
+			l.otherTrainings++
 		}
 		next.label(&bursts[i], w.scratch().nulled[i])
 		l.estimates = l.estimates[:len(l.estimates)+1]

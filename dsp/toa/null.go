@@ -3,6 +3,7 @@ package toa
 import (
 	"github.com/utdoa/utdoa/dsp/gmsk"
 	"github.com/utdoa/utdoa/dsp/gsm"
+	"github.com/utdoa/utdoa/dsp/internal/linalg"
 	"github.com/utdoa/utdoa/dsp/vec"
 )
 
@@ -49,10 +50,8 @@ func (n *nuller) null(w *searchSpace, first, lags int) {
 	for i := range group {
 		before := power(middle(i))
 		for j := range i {
-			if size := power(middle(j)); size > 0 {
-				shares[i][j] = vec.Dot(middle(i), middle(j)) * complex(1/(2*halfBits*size), 0)
-				subtractScaled(middle(i), shares[i][j], middle(j))
-			}
+			shares[i][j] = linalg.Projection(middle(i), middle(j))
+			linalg.AddScaled(middle(i), -shares[i][j], middle(j))
 		}
 		// Each earlier antenna takes a little noise away by chance.
 		shared = shared || before > (sharedRatio+0.02*float32(i-1))*power(middle(i)) && i > 0
@@ -65,7 +64,7 @@ func (n *nuller) null(w *searchSpace, first, lags int) {
 		n.beams = append(n.beams, group[i].Window...)
 		group[i].Window, n.nulled[first+i] = n.beams[used:], true
 		for j := range i {
-			subtractScaled(group[i].Window, shares[i][j], group[j].Window)
+			linalg.AddScaled(group[i].Window, -shares[i][j], group[j].Window)
 		}
 	}
 }
@@ -82,10 +81,4 @@ func (w *searchSpace) callerShare(stream []complex64) float32 {
 	}
 	const payload = 2 * halfBits
 	return norm(matches[best]) / (payload * payload * power(stream[best:][:gsm.BurstBits]))
-}
-
-func subtractScaled(dst []complex64, k complex64, x []complex64) {
-	for n, z := range x[:len(dst)] {
-		dst[n] -= complex(real(k)*real(z)-imag(k)*imag(z), real(k)*imag(z)+imag(k)*real(z))
-	}
 }

@@ -18,7 +18,7 @@ func (w *Workspace) TimeAll(windows [][]complex64, bits *gsm.Burst, lag int, pas
 	for _, window := range windows {
 		lag = max(0, min(lag, len(window)-gmsk.WindowLen(1)))
 		var e estimate
-		if w.estimate(&e, window[gmsk.Margin+lag:], bits, passband, false) {
+		if w.estimate(&e, window[gmsk.Margin+lag:], bits, passband, findings{}) {
 			scatter.addChannel(1/float64(e.level), &e.taps)
 			ok = true
 		}

@@ -71,10 +71,17 @@ func (s *site) reset(summary *Summary) {
 	}
 }
 
-// snr is Es/N0, as a power ratio.
+// snr is that of a whole burst, as a power ratio.
 func (s *site) snr() float64 {
-	return s.energy / (float64(s.Bursts) * s.noise.along(&s.top)) / (rows / 2)
+	snr := s.energy / (float64(s.Bursts) * s.noise.along(&s.top))
+	if s.aligned {
+		return beforeAlignment(snr)
+	}
+	return snr
 }
+
+// showsFading reports whether the changes of the site's channel over time can be trusted.
+func (s *site) showsFading() bool { return s.aligned && s.snr() > clearBurstSNR }
 
 func markLoudest(sites []site) {
 	loudest := 0
@@ -196,7 +203,7 @@ func (s *site) climb(shapeIndex, rung, stride int, callLooks float64) {
 func (s *site) depthEvidence(form *shape, callLooks float64) float64 {
 	// Depth is measured over time, so further antennas and carriers show no more of it.
 	inTime := callLooks / float64(s.terms[0])
-	if !s.aligned || inTime < 4 {
+	if !s.showsFading() || inTime < 4 {
 		return 0
 	}
 	miss := math.Log((s.depth+0.005)/(form.depth()*(1-1/inTime))) / (0.12 + 1.3/math.Sqrt(callLooks))

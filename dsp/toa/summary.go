@@ -16,8 +16,8 @@ const (
 	// bands is the number of octaves of Doppler that MaxBursts can tell apart.
 	bands = 10
 
-	// minAlignSNR is the signal-to-noise ratio from which a burst's phase is known well enough.
-	minAlignSNR = 8
+	// From this signal-to-noise ratio of a burst its fades show, and from the next its phase across carriers. Assumed.
+	clearBurstSNR, minHopSNR = 8, 2
 
 	// A burst is left out if its noise exceeds the median this many times over,
 	// both as it is and against its signal: its bits are wrong, or it is drowned.
@@ -40,8 +40,8 @@ type Summary struct {
 
 	// The bursts' channels, each turned to the same phase, go through a cosine
 	// transform over time. Band 0 sums the outer products of the steady
-	// terms, and band b those of terms 2^(b-1) to 2^b-1. Bursts that are too weak
-	// to be turned all go into band 0.
+	// terms, and band b those of terms 2^(b-1) to 2^b-1. Bursts that were not turned
+	// all go into band 0.
 	aligned bool
 	terms   [bands]int
 	scatter [bands]matrix
@@ -77,22 +77,24 @@ func (l *Listener) Summarise(w *Workspace, dst *Summary) {
 			dst.noise[i] += float64(e.weight*x) / float64(len(kept))
 		}
 	}
-	peakNS := peak(&total)
-	weights := paths().correlation(peakNS)
 	// A beam that follows an interferer would pass for fading.
-	dst.aligned = !nulled && total.along(&weights) > (1+minAlignSNR)*float64(len(kept))*dst.noise.along(&weights)
+	dst.aligned = !nulled && (dst.Detected || dst.Faint)
 	if !dst.aligned {
 		dst.terms[0], dst.scatter[0] = len(kept), total
 		return
 	}
-	dst.gatherHops(kept, peakNS)
+	peakNS := peak(&total)
+	weights := paths().correlation(peakNS)
+	if total.along(&weights) > (1+minHopSNR)*float64(len(kept))*dst.noise.along(&weights) {
+		dst.gatherHops(kept, peakNS)
+	}
 	slices.SortStableFunc(kept, byFading)
 	for len(kept) > 0 {
 		n := 1
 		for n < len(kept) && byFading(kept[n], kept[0]) == 0 {
 			n++
 		}
-		w.align(kept[:n], &weights)
+		w.align(kept[:n], &weights, &dst.noise)
 		w.transform(dst, n)
 		kept = kept[n:]
 	}
@@ -131,16 +133,33 @@ func (w *summarySpace) dropOutliers(estimates []*estimate) []*estimate {
 	})
 }
 
-// align fills the series with channels whose correlation peaks are all real and
-// positive. A handset starts each burst at a random phase.
-func (w *summarySpace) align(estimates []*estimate, weights *vector) {
+// align fills the series with channels whose correlation peaks are all real, since a handset
+// starts each burst at a random phase. A burst whose peak is under the noise counts for less.
+// Turning it by its own noise would add to the peak, by an amount that Stein's lemma gives.
+func (w *summarySpace) align(estimates []*estimate, weights *vector, noise *matrix) {
+	variance, withPeak := noise.along(weights), noise.times(weights)
+	passed := math.SmallestNonzeroFloat32 // of the noise's power, over all bursts
 	for n, e := range estimates {
-		turn := scale(cmplx.Conj(direction(e.along(weights))), math.Sqrt(float64(e.weight)))
+		size := math.Sqrt(float64(e.weight))
+		gain := scale(e.along(weights), size)
+		inverse := 1 / math.Sqrt(squared(gain)+variance)
+		share := squared(gain) * inverse * inverse
+		turn, bias := scale(cmplx.Conj(gain), size*inverse), inverse*(1-share/2)
 		for i, tap := range e.taps {
-			w.series[i][n] = complex64(complex128(tap) * turn)
+			w.series[i][n] = complex64(complex128(tap)*turn - complex(bias*withPeak[i], 0))
+		}
+		passed += share
+	}
+	restore := complex(float32(math.Sqrt(float64(len(estimates))/passed)), 0)
+	for i := range w.series {
+		for n := range estimates {
+			w.series[i][n] *= restore
 		}
 	}
 }
+
+// beforeAlignment returns a burst's signal-to-noise ratio from what align has left of it, to about 1 dB.
+func beforeAlignment(snr float64) float64 { return (snr + math.Sqrt(snr*snr+3*snr)) / 2 }
 
 // along is the channel's gain through some weights.
 func (e *estimate) along(weights *vector) (gain complex128) {

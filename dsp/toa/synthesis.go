@@ -5,6 +5,7 @@ import (
 	"math/cmplx"
 	"slices"
 
+	"github.com/utdoa/utdoa/dsp/internal/linalg"
 	"github.com/utdoa/utdoa/dsp/mlat"
 )
 
@@ -241,7 +242,7 @@ func (y *synthesiser) addPull(s *wideSite) {
 			for step := first; step < end; step++ {
 				if chance := y.chances[i][step]; chance > 0.01 {
 					weight := share * chance / (freedom + b.misfit(f, step))
-					subtractScaled(ramp[:b.pairs], complex(float32(weight), 0), b.ramps[step][:])
+					linalg.AddScaled(ramp[:b.pairs], complex(-float32(weight), 0), b.ramps[step][:])
 				}
 			}
 			b.eachPair(func(pair, high, low int) { y.pull[high/2][low/2] -= complex128(f.terms[pair] * conj(ramp[pair])) })

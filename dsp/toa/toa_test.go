@@ -169,7 +169,7 @@ func TestInterferenceIsSuppressed(t *testing.T) {
 
 func TestAFaintInterferersTrainingDoesNotPullAWeakCaller(t *testing.T) {
 	b, misses := newBench(14), 0.0
-	const sites = 6
+	const sites = 12
 	for range sites {
 		arrivals, _ := estimateAll(b.summary(b.bursts(50, -10, func(x []complex64, bits *gsm.Burst) {
 			b.direct(20_000)(x, bits)
@@ -177,8 +177,29 @@ func TestAFaintInterferersTrainingDoesNotPullAWeakCaller(t *testing.T) {
 		})))
 		misses += (arrivals[0].PeakNS - 20_000) / sites
 	}
-	if math.Abs(misses) > 100 {
+	if math.Abs(misses) > 70 {
 		t.Errorf("the peak is pulled by %.0f ns", misses)
+	}
+}
+
+// Each burst is too weak to show the fade that moves its peak, but their mean does.
+func TestAWeakStandingCallersFadeIsSeen(t *testing.T) {
+	b := newBench(15)
+	sigmaThrough := func(echo complex128) float64 {
+		channel := func(x []complex64, bits *gsm.Burst) {
+			phase := b.phase()
+			b.path(x, bits, 20_000, phase/complex(cmplx.Abs(1+echo), 0))
+			b.path(x, bits, 21_200, phase*echo/complex(cmplx.Abs(1+echo), 0))
+		}
+		arrivals, _ := estimateAll(b.summary(b.bursts(20, 20, channel)), b.summary(b.bursts(300, -16, channel)))
+		if db := 10 * math.Log10(arrivals[1].SNR); math.Abs(db+16) > 1.5 {
+			t.Errorf("-16 dB are taken for %.1f", db)
+		}
+		_, sigma := arrivals[1].Direct.Moments()
+		return sigma
+	}
+	if clear, faded := sigmaThrough(0), sigmaThrough(0.8i); clear > 100 || faded < 1.5*clear {
+		t.Errorf("a clear path is known to %.0f ns, and one in a fade to %.0f", clear, faded)
 	}
 }
 

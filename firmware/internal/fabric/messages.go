@@ -135,14 +135,6 @@ type Measurement struct {
 	Supply
 }
 
-// CombinedSNR is the Es/N0 of the antennas together, or zero if there is only one.
-func (m *Measurement) CombinedSNR() (sum float64) {
-	for _, snr := range m.AntennaSNRs {
-		sum += float64(snr)
-	}
-	return sum
-}
-
 // Deaf reports whether an antenna hears nothing of a caller whom another hears well: 30 dB
 // apart, which is more than a sector's front-to-back ratio. The figures are assumed.
 func Deaf(snrs []float32, antenna int) bool {

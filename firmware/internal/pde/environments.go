@@ -89,7 +89,7 @@ const manySynthesised = 6
 
 // nlosDisplacement is added to that where the residuals show NLOS, in metres. The fewer the sites, the less they show.
 func (s *solution) nlosDisplacement(detours bool) (metres float64) {
-	const byDetours, withThreeSites = 10, 330
+	const byDetours, withThreeSites = 10, 400
 	if detours {
 		metres = byDetours
 	}
@@ -201,7 +201,7 @@ func (s *solution) widen(fix *mlat.Fix, chances []float64) {
 	displacement *= math.Sqrt(math.Log1p(-s.problem.Confidence) / math.Log1p(-0.68))
 	fix.Ellipse.SemiMajor = math.Hypot(factor*fix.Ellipse.SemiMajor, displacement)
 	fix.Ellipse.SemiMinor = math.Hypot(factor*fix.Ellipse.SemiMinor, displacement)
-	if s.scatter = ""; unstated > 0.3 && chances[lineOfSight] < 0.01 && s.conditions.Open && !s.inTown() {
+	if s.scatter = ""; unstated > 0.2 && chances[lineOfSight] < 0.01 && s.conditions.Open && !s.inTown() {
 		s.scatter = fmt.Sprintf("the ellipse is widened, since the sites' times scatter by some %.0f ns more than they state: "+
 			"unless their paths are blocked, check their clocks, positions and cable delays", math.Round(unstatedNS/unstated/10)*10)
 	}

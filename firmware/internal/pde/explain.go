@@ -105,9 +105,8 @@ func (c *call) excuses() string {
 
 // describeAntennas gives each one's level, and names those that hear nothing of a loud caller.
 func (s *Site) describeAntennas(m *fabric.Measurement) {
-	const nothingDB = -30
-	for i, snr := range m.AntennaSNRs {
-		s.AntennasDB = append(s.AntennasDB, max(decibels(float64(snr)), nothingDB))
+	s.AntennasDB = antennasDB(m)
+	for i := range m.AntennaSNRs {
 		if fabric.Deaf(m.AntennaSNRs, i) {
 			s.Note += fmt.Sprintf("; antenna %d hears nothing of the caller, and is left out", i+1)
 		}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/utdoa/utdoa/dsp/geo"
 	"github.com/utdoa/utdoa/dsp/gsm"
+	"github.com/utdoa/utdoa/firmware/internal/fabric"
 )
 
 // All of these are assumed.
@@ -18,6 +19,24 @@ const (
 
 	sameMast = 100.0 // m
 )
+
+// antennasDB is the Es/N0 at each of a site's antennas, if it has several.
+func antennasDB(m *fabric.Measurement) (levels []float64) {
+	const nothingDB = -30
+	for _, snr := range m.AntennaSNRs {
+		levels = append(levels, max(decibels(float64(snr)), nothingDB))
+	}
+	return levels
+}
+
+// combinedDB is the Es/N0 of the site's antennas together.
+func (s *Site) combinedDB() float64 {
+	sum := 0.0
+	for _, db := range s.AntennasDB {
+		sum += math.Pow(10, db/10)
+	}
+	return max(s.EsN0DB, decibels(sum))
+}
 
 // cellSite returns the site on the serving cell's mast, if there is one and it hears the emitter.
 func (s *solution) cellSite() *Site {
@@ -95,7 +114,7 @@ func (s *solution) underTheMast() bool {
 			weaker++
 		}
 	}
-	if deafDB < home.combinedDB-underMastDB {
+	if deafDB < home.combinedDB()-underMastDB {
 		weaker += len(s.deaf)
 	}
 	if weaker < 2 || s.cellShortfall() > 0 {

@@ -239,6 +239,9 @@ func TestBitsThatFitNoSiteGiveNoFix(t *testing.T) {
 	if err := s.locate(&emitter{always: 9, measurement: measurement{bursts: 9}}); err == nil || !strings.Contains(err.Error(), "as loud") {
 		t.Error(err)
 	}
+	if s.Sites[0].AntennasDB = []float64{1, 2}; !s.bitsAreClear(&emitter{}) {
+		t.Error("two antennas of 1 and 2 dB do not add up")
+	}
 }
 
 func TestSitesAreChosenAllRoundTheCaller(t *testing.T) {

@@ -29,7 +29,6 @@ type Result struct {
 
 // Site is one LMU's part in a result.
 type Site struct {
- combinedDB float64
 	ID        string
 	Antenna   geo.Point
 	Used      bool

@@ -99,6 +99,7 @@ func (s *solution) estimateArrivals(e *emitter) {
 		return
 	}
 	arrivals := make([]toa.Arrival, len(sites))
+	s.engine.InTown = s.inTown()
 	s.conditions = s.engine.Estimate(arrivals, summaries)
 	s.Multipath = !s.conditions.Open
 	for i, site := range sites {
@@ -107,9 +108,9 @@ func (s *solution) estimateArrivals(e *emitter) {
 		report := Site{
 			ID: site.ID, Antenna: site.Antenna, Detected: true, EsN0DB: decibels(a.SNR),
 			PeakNS: site.firstLagNS() + a.PeakNS, SpreadNS: a.SpreadNS, OffsetNS: site.offsetNS,
+			AntennasDB: antennasDB(e.report(site)),
 		}
 		report.DirectNS, report.SigmaNS = times.Moments()
-		report.combinedDB = decibels(max(a.SNR, e.report(site).CombinedSNR()))
 		s.Sites, s.proved = append(s.Sites, report), append(s.proved, summaries[i].Detected)
 		s.problem.Arrivals = append(s.problem.Arrivals, mlat.Arrival{Site: site.Antenna, Time: times})
 	}
@@ -173,7 +174,7 @@ func (s *solution) locate(e *emitter) error {
 // bitsAreClear reports whether some site shows that the bits are one caller's. Several
 // antennas may read them clearly together, where each alone is drowned.
 func (s *solution) bitsAreClear(e *emitter) bool {
-	if slices.ContainsFunc(s.Sites, func(site Site) bool { return site.combinedDB >= minBestDB }) {
+	if slices.ContainsFunc(s.Sites, func(site Site) bool { return site.combinedDB() >= minBestDB }) {
 		return true
 	}
 	return slices.ContainsFunc(e.links, func(l link) bool {
@@ -242,6 +243,8 @@ func (s *solution) blame() string {
 		return "another caller shares the channel and its training sequence"
 	case !s.conditions.Open:
 		return "the multipath is severe"
+	case s.inTown():
+		return "their direct paths may be blocked (NLOS); if it recurs, check their clocks, positions and cable delays"
 	default:
 		return "check their clocks, positions and cable delays"
 	}

@@ -69,6 +69,11 @@ func (s *solution) suspect(fix *mlat.Fix) float64 {
 	}
 	sum += min(beyond(size, vague), 2.4)
 
+	// The timing advance follows the signal's whole way to the cell, with its detours.
+	if home := s.cellSite(); home != nil {
+		flight := (home.PeakNS - fix.SentNS) * unit.LightSpeed
+		sum += min(beyond(flight-max(distance, s.exactRing().Outer), rangeSigma), 2)
+	}
 	sum += s.suspectLevels(distance-nearest > handoverMargin)
 
 	// Where the range or the level cannot be checked, a nearer mast is itself a sign.
@@ -88,7 +93,7 @@ func (s *solution) suspectLevels(nearerAnotherMast bool) float64 {
 	}
 	// A far cell keeps a caller by hearing it best. Within the hysteresis that must not refuse a fix alone.
 	within := min(beyond(shortfall, 3), 2.6)
-	return min(within+beyond(shortfall-hysteresis, 3.5), maxSuspicion)
+	return within + beyond(shortfall-hysteresis, 3.5)
 }
 
 // beyond is the squared z-score of an excess, if there is one.

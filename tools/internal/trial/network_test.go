@@ -83,9 +83,13 @@ func TestNetworksThatLackSomething(t *testing.T) {
 		change func(*network)
 		right  func(Outcome) bool
 	}{
-		"a stranger is not behind a listed repeater":     {"town-stranger", 1500, []uint64{5000, 5001}, listIdleRepeater, refused},
-		"nor is a caller who is heard directly":          {"street-walk", 1000, []uint64{5000, 5001, 5002}, listIdleRepeater, direct},
-		"a stranger who is louder at a nearer mast":      {"town-stranger", 1500, []uint64{5047, 5104}, func(*network) {}, refused},
+		"a stranger is not behind a listed repeater":   {"town-stranger", 1500, []uint64{5000, 5001}, listIdleRepeater, refused},
+		"nor is a caller who is heard directly":        {"street-walk", 1000, []uint64{5000, 5001, 5002}, listIdleRepeater, direct},
+		"a stranger who is louder at a nearer mast":    {"town-stranger", 1500, []uint64{5047, 5104}, func(*network) {}, refused},
+		"a stranger who is only a little louder there": {"town-stranger", 2000, []uint64{20097, 20114}, func(*network) {}, refused},
+		"a driver's bursts stay together in hills": {
+			"ht", 480, []uint64{1081, 1098}, func(*network) {}, func(o Outcome) bool { return o.Result.Bursts >= 95 },
+		},
 		"an intruder, and no LMU on the mast":            {"town-intruder", 2000, []uint64{5027, 5047}, func(n *network) { n.lmus = n.lmus[1:] }, notWild},
 		"an intruder, and five sites":                    {"town-intruder", 1500, []uint64{5044}, func(n *network) { n.lmus = n.lmus[:5] }, notWild},
 		"a repeater, and no timing advance":              {"repeater", 1000, []uint64{5016}, func(n *network) { n.noAdvance = true }, warned},

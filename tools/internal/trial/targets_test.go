@@ -45,11 +45,10 @@ var targets = []target{
 	{kind: "repeater-beside", runs: 40, p80: 15, p95: 40, yield: 1},
 	{kind: "dtx", change: sameTSC, name: "dtx-same-tsc", runs: 100, p80: 12, p95: 40, yield: 0.97},
 
-	// A tenth over the figures of the first release, on the same seeds. The 95% figures of
-	// hopping and ht miss that (docs/accuracy.md), and are held where they are.
+	// A tenth over the figures of the first release, on the same seeds.
 	{kind: "open", runs: 200, p80: 5.7, p95: 11.7, yield: 0.99},
 	{kind: "weak", runs: 200, p80: 35.8, p95: 48.8, yield: 0.99},
-	{kind: "hopping", runs: 200, p80: 5.9, p95: 14.5, yield: 0.99},
+	{kind: "hopping", runs: 200, p80: 5.9, p95: 13.3, yield: 0.99},
 	{kind: "dtx", runs: 200, p80: 8, p95: 22.6, yield: 0.99},
 	{kind: "downlink", runs: 200, p80: 5.6, p95: 10.8, yield: 0.99},
 	{kind: "badclock", runs: 200, p80: 5.9, p95: 12.7, yield: 0.99},
@@ -58,7 +57,7 @@ var targets = []target{
 	{kind: "urban", runs: 200, p80: 24.2, p95: 42.1, yield: 0.99},
 	{kind: "tu", runs: 200, p80: 15.5, p95: 26.6, yield: 0.99},
 	{kind: "ra", runs: 200, p80: 5.4, p95: 15.5, yield: 0.99},
-	{kind: "ht", runs: 200, p80: 9.8, p95: 23, yield: 0.99},
+	{kind: "ht", runs: 200, p80: 9.8, p95: 22.6, yield: 0.99},
 	{kind: "blocked", runs: 200, p80: 31.5, p95: 83.2, yield: 0.99},
 	{kind: "rician", runs: 200, p80: 14.2, p95: 26.7, yield: 0.99},
 }
