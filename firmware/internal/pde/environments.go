@@ -166,13 +166,21 @@ func (s *solution) displacement() float64 {
 		return metres * min(1, spreadNS/builtUpSpreadNS)
 	}
 	// Where the delay spread is alike at all sites, they all see the caller by the same reflectors.
-	const sharedReflectors, unlikeSigma = 75, 0.7 // m; of the spread's logarithm
+	const sharedReflectors, unlikeSigma = 65, 0.7 // m; of the spread's logarithm
 	var logs moments
 	for _, site := range s.Sites {
 		logs.add(math.Log(site.SpreadNS+30), 1)
 	}
 	alike := max(1-math.Sqrt(logs.variance())/unlikeSigma, 0)
 	return math.Hypot(metres, sharedReflectors*alike*min(1, spreadNS/builtUpSpreadNS))
+}
+
+// hiddenDetours is how far NLOS paths may have moved a fix, in metres, where most of its sites show large
+// residuals. Sites on one side share their obstacles, so as much again goes into the position.
+func hiddenDetours(fix *mlat.Fix) float64 {
+	const usualNS, metresPerNS = 130, 0.6
+	residualNS := median(fix.Sites, func(v mlat.Verdict) float64 { return math.Abs(v.ResidualNS) })
+	return metresPerNS * max(residualNS-usualNS, 0)
 }
 
 // widen adds to a fix's ellipse what its residuals cannot show, given each environment's chance.
@@ -197,6 +205,9 @@ func (s *solution) widen(fix *mlat.Fix, chances []float64) {
 	}
 	if s.conditions.Synthesised >= manySynthesised {
 		displacement /= 2
+	}
+	if s.inTown() {
+		displacement = math.Hypot(displacement, hiddenDetours(fix))
 	}
 	displacement *= math.Sqrt(math.Log1p(-s.problem.Confidence) / math.Log1p(-0.68))
 	fix.Ellipse.SemiMajor = math.Hypot(factor*fix.Ellipse.SemiMajor, displacement)
