@@ -212,7 +212,7 @@ func (p *playback) fail(err error) error {
 }
 
 func (p *playback) stop() error {
-	closeRadios(p.radios)
+	lmu.CloseAll(p.radios)
 	return p.err
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/utdoa/utdoa/dsp/unit"
 	"github.com/utdoa/utdoa/firmware/internal/config"
 	"github.com/utdoa/utdoa/firmware/internal/console"
+	"github.com/utdoa/utdoa/firmware/internal/lmu"
 	"github.com/utdoa/utdoa/hal"
 	"github.com/utdoa/utdoa/hal/monitor"
 	"github.com/utdoa/utdoa/rpp"
@@ -82,7 +83,7 @@ func survey(network *config.Network, site *config.LMU) console.LMU {
 	if err != nil {
 		return console.LMU{ID: site.ID, Offline: err.Error()}
 	}
-	defer closeRadios(radios)
+	defer lmu.CloseAll(radios)
 	for _, radio := range radios {
 		health.Radios = append(health.Radios, surveyRadio(radio))
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/utdoa/utdoa/firmware/internal/config"
+	"github.com/utdoa/utdoa/firmware/internal/lmu"
 )
 
 // Settings is a network.toml that has been read and checked.
@@ -40,7 +41,7 @@ func (s *Settings) Warnings() []string {
 				warnings = append(warnings, warning)
 			}
 		}
-		closeRadios(radios)
+		lmu.CloseAll(radios)
 	}
 	return warnings
 }

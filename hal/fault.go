@@ -37,3 +37,13 @@ func FaultsOf(radio Radio) []Fault {
 	}
 	return nil
 }
+
+// With returns the status of a clock for one of its radios: failed, with the reason, while that is unfit for timing.
+func (s ClockStatus) With(radio Radio) ClockStatus {
+	for _, fault := range FaultsOf(radio) {
+		if fault.Unfit && s.State.Usable() {
+			s.State, s.Reason = Failed, radio.Info().Name+": "+fault.Detail
+		}
+	}
+	return s
+}

@@ -118,11 +118,7 @@ type guardedClock struct {
 func (c guardedClock) Status() hal.ClockStatus {
 	status := c.clock.Status()
 	for _, stream := range c.streams {
-		for _, fault := range stream.Faults() {
-			if fault.Unfit && status.State.Usable() {
-				status.State, status.Reason = hal.Failed, stream.info.Name+": "+fault.Detail
-			}
-		}
+		status = status.With(stream)
 	}
 	return status
 }

@@ -6,11 +6,12 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/utdoa/utdoa/dsp/gmsk"
 	"github.com/utdoa/utdoa/hal"
 )
 
 // maxChannels is the most antennas that a site has.
-const maxChannels = 12
+const maxChannels = gmsk.MaxAntennas
 
 // OpenChannels opens a recording as Open does, and returns a Radio for each of its channels, in order.
 // Only SigMF has more than one. They have the same stamps, and each is read and closed on its own.

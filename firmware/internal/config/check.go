@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/utdoa/utdoa/dsp/geo"
+	"github.com/utdoa/utdoa/dsp/gmsk"
 	"github.com/utdoa/utdoa/firmware/internal/setting"
 )
 
@@ -66,9 +67,9 @@ func (n *Network) checkLMUs(tables []*setting.Node) error {
 			return at.Errorf("duplicate LMU id: %q is also on line %d", l.ID, first.Line())
 		}
 		seen[id] = at
-		if delays := len(l.AntennaDelayNS); delays > maxAntennas {
+		if delays := len(l.AntennaDelayNS); delays > gmsk.MaxAntennas {
 			return tables[i].Child("antenna_delay_ns").Errorf("antenna_delay_ns has %d values, and a site has at most %d antennas",
-				delays, maxAntennas)
+				delays, gmsk.MaxAntennas)
 		}
 		for _, path := range l.Recordings {
 			if other, used := heardBy[path]; used {

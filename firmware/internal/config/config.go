@@ -22,8 +22,6 @@ const (
 	maxBytes = 128 << 20
 	maxCells = 500_000
 	maxLMUs  = 200_000
-
-	maxAntennas = 12
 )
 
 // Network is a settings file, checked, and with its defaults filled in.

@@ -3,34 +3,72 @@ package lmu
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"sync"
 
+	"github.com/utdoa/utdoa/dsp/baseband"
 	"github.com/utdoa/utdoa/dsp/gmsk"
 	"github.com/utdoa/utdoa/dsp/gsm"
+	"github.com/utdoa/utdoa/dsp/unit"
 	"github.com/utdoa/utdoa/firmware/internal/fabric"
 	"github.com/utdoa/utdoa/hal"
 )
 
-// numberAntennas gives each stream the first number that no earlier stream of its band and
-// time has, and sorts them by it.
-func numberAntennas(streams []*stream) error {
-	for i, s := range streams {
-		s.index = i
-		for _, earlier := range streams[:i] {
-			if overlap(&s.info, &earlier.info) {
-				s.twins, earlier.twins = append(s.twins, earlier), append(earlier.twins, s)
+// antennaRule tells an operator how antennas are counted.
+const antennaRule = "recordings or channels that cover the same carrier at the same time"
+
+// Antennas numbers a site's streams: each has the first number that no earlier one has, of
+// those that share a carrier and a time with it. The count is one more than the highest.
+func Antennas(streams []hal.RadioInfo) (numbers []int, count int) {
+	for i := range streams {
+		taken := map[int]bool{}
+		for j := range streams[:i] {
+			if overlap(&streams[i], &streams[j]) {
+				taken[numbers[j]] = true
 			}
 		}
-		for slices.ContainsFunc(s.twins, func(twin *stream) bool { return twin.antenna == s.antenna }) {
-			s.antenna++
+		number := 0
+		for taken[number] {
+			number++
 		}
-		if s.antenna == gmsk.MaxAntennas {
-			return fmt.Errorf("%s: a site has at most %d antennas on one band", s.info.Name, gmsk.MaxAntennas)
+		numbers = append(numbers, number)
+		count = max(count, number+1)
+	}
+	return numbers, count
+}
+
+// CheckAntennas says why a site cannot have so many antennas, with so many delays in its settings.
+func CheckAntennas(site string, antennas, delays int) error {
+	if antennas > gmsk.MaxAntennas {
+		return fmt.Errorf("%s has %d antennas (%s), and a site has at most %d",
+			site, antennas, antennaRule, gmsk.MaxAntennas)
+	}
+	if delays != 0 && delays != antennas {
+		return fmt.Errorf("antenna_delay_ns of %s has a length of %d, but the site's number of antennas is %d (%s): "+
+			"give one delay for each, or none", site, delays, antennas, antennaRule)
+	}
+	return nil
+}
+
+// sortAntennas numbers the streams, and sorts them by their numbers.
+func (l *LMU) sortAntennas() error {
+	var infos []hal.RadioInfo
+	for _, s := range l.streams {
+		infos = append(infos, s.info)
+	}
+	var numbers []int
+	numbers, l.antennas = Antennas(infos)
+	for i, s := range l.streams {
+		s.index, s.antenna = i, numbers[i]
+		for _, other := range l.streams {
+			if other != s && overlap(&s.info, &other.info) {
+				s.twins = append(s.twins, other)
+			}
 		}
 	}
-	slices.SortStableFunc(streams, func(a, b *stream) int { return cmp.Compare(a.antenna, b.antenna) })
-	return nil
+	slices.SortStableFunc(l.streams, func(a, b *stream) int { return cmp.Compare(a.antenna, b.antenna) })
+	return CheckAntennas("this LMU", l.antennas, 0)
 }
 
 // overlap reports whether two streams can hold one carrier at one time.
@@ -38,10 +76,10 @@ func overlap(a, b *hal.RadioInfo) bool {
 	if a.End != 0 && a.End <= b.Start || b.End != 0 && b.End <= a.Start {
 		return false
 	}
-	reach := (a.Rate+b.Rate)/2 - gsm.CarrierSpacing
 	for _, one := range a.Centres {
 		for _, other := range b.Centres {
-			if max(one-other, other-one) <= reach {
+			carrier := max(lowestCarrier(a.Rate, one), lowestCarrier(b.Rate, other))
+			if baseband.Covers(a.Rate, one, carrier) && baseband.Covers(b.Rate, other, carrier) {
 				return true
 			}
 		}
@@ -49,38 +87,35 @@ func overlap(a, b *hal.RadioInfo) bool {
 	return false
 }
 
-// fault returns what makes the stream unfit for timing, if anything.
-func (s *stream) fault() (detail string, unfit bool) {
-	for _, fault := range hal.FaultsOf(s.radio) {
-		if fault.Unfit {
-			return fault.Detail, true
-		}
-	}
-	return "", false
+// lowestCarrier is the first that a tuning covers. In every band they are multiples of their spacing.
+func lowestCarrier(rate, centre unit.Hertz) unit.Hertz {
+	edge := centre - (rate-gsm.CarrierSpacing)/2
+	return unit.Hertz(math.Ceil(float64(edge/gsm.CarrierSpacing))) * gsm.CarrierSpacing
+}
+
+func (s *stream) fit() bool {
+	return !slices.ContainsFunc(hal.FaultsOf(s.radio), func(f hal.Fault) bool { return f.Unfit })
 }
 
 // replaced reports whether the stream is unfit, and another antenna of its band is not.
 func (s *stream) replaced() bool {
-	if len(s.twins) == 0 {
-		return false
-	}
-	if _, unfit := s.fault(); !unfit {
-		return false
-	}
-	return slices.ContainsFunc(s.twins, func(twin *stream) bool {
-		_, unfit := twin.fault()
-		return !unfit
-	})
+	return len(s.twins) > 0 && !s.fit() && slices.ContainsFunc(s.twins, (*stream).fit)
 }
 
-// unfit names a stream's fault that no other antenna makes up for, or is empty.
-func (l *LMU) unfit() string {
+// selectStreams gives a call the streams that hold its carriers, but for those that are replaced.
+func (l *LMU) selectStreams(c *call, task *fabric.Task) error {
+	c.streams = c.streams[:0]
 	for _, s := range l.streams {
-		if detail, unfit := s.fault(); unfit && !s.replaced() {
-			return s.info.Name + ": " + detail
+		switch {
+		case !s.coversAny(task.Channel.Carriers):
+		case !s.replaced():
+			c.streams = append(c.streams, s)
+		case task.FirstRelease && s.antenna == 0:
+			// It would take another antenna's TOA for the first's, and cannot be told their delays.
+			return fmt.Errorf("%s is unfit for timing, and this PDE's release knows no other antenna", s.info.Name)
 		}
 	}
-	return ""
+	return nil
 }
 
 // deadCalls is how many calls in a row an antenna must miss to raise an alarm. Assumed.
@@ -118,8 +153,9 @@ func (l *LMU) AntennaFaults(input int) []hal.Fault {
 		return nil
 	}
 	return []hal.Fault{{
-		Kind:   hal.FaultAntenna,
-		Detail: fmt.Sprintf("it heard nothing of the last %d or more callers that another antenna heard well, so it is left out", deadCalls),
+		Kind: hal.FaultAntenna,
+		Detail: fmt.Sprintf("it heard nothing of the last %d or more callers that another antenna heard well, "+
+			"so it is left out", deadCalls),
 		Remedy: "Check its antenna, feeder and amplifier.",
 	}}
 }

@@ -88,7 +88,8 @@ func TestACutCableRaisesAnAlarmUntilItIsMended(t *testing.T) {
 	}
 	copy(second.samples, first.samples)
 	task := first.tasks[2]
-	if err := l.Measure(t.Context(), new(fabric.Measurement), &task, first.bursts(nil, 2, 2)); err != nil || len(l.AntennaFaults(1)) != 0 {
+	err := l.Measure(t.Context(), new(fabric.Measurement), &task, first.bursts(nil, 2, 2))
+	if err != nil || len(l.AntennaFaults(1)) != 0 {
 		t.Errorf("once mended: %v, %v", l.AntennaFaults(1), err)
 	}
 }
@@ -105,25 +106,73 @@ func TestAnUnfitStreamStopsTheSiteOnlyIfItIsTheLast(t *testing.T) {
 	}
 }
 
-func TestAntennasAreNumberedByBandAndTime(t *testing.T) {
-	at := func(centre unit.Hertz, start, end unit.GPSTime) *stream {
-		return &stream{info: hal.RadioInfo{Rate: unit.MHz, Centres: []unit.Hertz{centre * unit.MHz}, Start: start, End: end}}
-	}
-	streams := []*stream{at(900, 1, 5), at(945, 1, 9), at(900, 5, 9), at(900.5, 1, 9), at(900, 1, 0)}
-	if err := numberAntennas(slices.Clone(streams)); err != nil {
-		t.Fatal(err)
-	}
-	for i, want := range []int{0, 0, 0, 1, 2} {
-		if streams[i].antenna != want {
-			t.Errorf("stream %d is antenna %d, not %d", i, streams[i].antenna, want)
+func TestDelaysMustBeAsManyAsTheAntennas(t *testing.T) {
+	l, first, _ := pair(t, 1)
+	for _, delays := range [][]time.Duration{{0}, {0, 0, 250}} {
+		task := first.tasks[2]
+		task.AntennaDelays = delays
+		err := l.Measure(t.Context(), new(fabric.Measurement), &task, first.bursts(nil, 2, 0))
+		if err == nil || !strings.Contains(err.Error(), "number of antennas is 2") {
+			t.Errorf("%v: %v", delays, err)
 		}
 	}
-	streams = nil
-	for range 13 {
-		streams = append(streams, at(900, 1, 0))
+}
+
+func TestAFirstReleasePDEGetsOnlyTheFirstAntenna(t *testing.T) {
+	l, first, second := pair(t, 1)
+	task := first.tasks[2]
+	task.FirstRelease = true
+	second.late, second.faults = 700, []hal.Fault{{Detail: "every sample is the same", Unfit: true}}
+	measure(t, l, first.air, task)
+	first.faults, second.faults = second.faults, nil
+	err := l.Measure(t.Context(), new(fabric.Measurement), &task, first.bursts(nil, 2, 1))
+	if err == nil || !strings.Contains(err.Error(), "knows no other antenna") {
+		t.Errorf("with the first antenna unfit: %v", err)
 	}
-	if numberAntennas(streams) == nil {
-		t.Error("thirteen antennas are taken")
+}
+
+func TestAntennasAreNumberedByBandAndTime(t *testing.T) {
+	at := func(centre unit.Hertz, start, end unit.GPSTime) hal.RadioInfo {
+		return hal.RadioInfo{Rate: unit.MHz, Centres: []unit.Hertz{centre * unit.KHz}, Start: start, End: end}
+	}
+	streams := []hal.RadioInfo{at(900e3, 1, 5), at(945e3, 1, 9), at(900e3, 5, 9), at(900.5e3, 1, 9), at(900e3, 1, 0)}
+	if numbers, count := Antennas(streams); !slices.Equal(numbers, []int{0, 0, 0, 1, 2}) || count != 3 {
+		t.Errorf("%d antennas: %v", count, numbers)
+	}
+	// Two diversity radios side by side. Their bands meet between two carriers.
+	low, high := at(900.1e3, 1, 0), at(900.9e3, 1, 0)
+	numbers, count := Antennas([]hal.RadioInfo{low, low, high, high})
+	if !slices.Equal(numbers, []int{0, 1, 0, 1}) || count != 2 {
+		t.Errorf("%d antennas: %v", count, numbers)
+	}
+	inputs := slices.Repeat([]Input{{newAir(600*unit.KHz, 1), time.Millisecond}}, 13)
+	if _, err := New(lockedClock(), inputs...); err == nil || !strings.Contains(err.Error(), "13 antennas") {
+		t.Errorf("thirteen antennas: %v", err)
+	}
+}
+
+func TestAntennasOverlapInBandAndTime(t *testing.T) {
+	stream := func(start, end unit.GPSTime, centres ...unit.Hertz) hal.RadioInfo {
+		return hal.RadioInfo{Rate: 600e3, Centres: centres, Start: start, End: end}
+	}
+	uplink := stream(0, 10, 902.45e6) // it covers 902.4 and 902.6 MHz
+	for name, c := range map[string]struct {
+		others []hal.RadioInfo
+		want   int
+	}{
+		"alone":                 {nil, 1},
+		"diversity":             {[]hal.RadioInfo{uplink, stream(9, 20, 902.45e6)}, 3},
+		"a downlink":            {[]hal.RadioInfo{stream(0, 10, 947.45e6)}, 1},
+		"one after the other":   {[]hal.RadioInfo{stream(10, 20, 902.45e6)}, 1},
+		"one carrier shared":    {[]hal.RadioInfo{stream(0, 10, 902.75e6)}, 2},
+		"a chain in band":       {[]hal.RadioInfo{stream(0, 10, 902.75e6), stream(0, 10, 902.25e6)}, 2},
+		"a chain in time":       {[]hal.RadioInfo{stream(0, 4, 902.45e6), stream(6, 10, 902.45e6)}, 2},
+		"a band but no carrier": {[]hal.RadioInfo{stream(0, 10, 902.81e6)}, 1},
+		"a retuned radio":       {[]hal.RadioInfo{stream(0, 10, 910e6, 902.4e6, 902.6e6)}, 2},
+	} {
+		if _, got := Antennas(append(c.others, uplink)); got != c.want {
+			t.Errorf("%s: %d antennas, want %d", name, got, c.want)
+		}
 	}
 }
 

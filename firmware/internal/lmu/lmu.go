@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -21,11 +20,12 @@ import (
 
 // LMU implements fabric.LMU.
 type LMU struct {
-	clock   hal.Clock
-	streams []*stream // in the order of their antennas
-	strikes strikes
-	calls   callTable
-	cells   cellTable
+	clock    hal.Clock
+	streams  []*stream // in the order of their antennas
+	antennas int
+	strikes  strikes
+	calls    callTable
+	cells    cellTable
 }
 
 // New returns an LMU on radios that the clock disciplines. The caller closes
@@ -39,7 +39,7 @@ func New(clock hal.Clock, inputs ...Input) (*LMU, error) {
 		}
 		l.streams = append(l.streams, s)
 	}
-	if err := numberAntennas(l.streams); err != nil {
+	if err := l.sortAntennas(); err != nil {
 		return nil, err
 	}
 	return l, nil
@@ -77,8 +77,10 @@ func (l *LMU) Run(ctx context.Context) error {
 // Status implements fabric.LMU.
 func (l *LMU) Status() (hal.ClockStatus, error) {
 	status := l.clock.Status()
-	if reason := l.unfit(); reason != "" && status.State.Usable() {
-		status.State, status.Reason = hal.Failed, reason
+	for _, s := range l.streams {
+		if !s.replaced() {
+			status = status.With(s.radio)
+		}
 	}
 	if !status.State.Usable() {
 		return status, errors.New(strings.TrimSuffix("its clock is "+status.State.String()+": "+status.Reason, ": "))
@@ -154,6 +156,9 @@ func (l *LMU) begin(ctx context.Context, task *fabric.Task, last int, supply *fa
 	if task.Lags < 1 || task.Lags > gmsk.MaxLags {
 		return nil, nil, fmt.Errorf("%d lags are not 1 to %d", task.Lags, gmsk.MaxLags)
 	}
+	if err := CheckAntennas("this LMU", l.antennas, len(task.AntennaDelays)); err != nil {
+		return nil, nil, err
+	}
 	passband, err := l.passband(task.Channel.Carriers)
 	if err != nil {
 		return nil, nil, err
@@ -177,28 +182,37 @@ func (l *LMU) end(c *call, w *worker) {
 	l.calls.put(c)
 }
 
-func (l *LMU) await(ctx context.Context, c *call, task *fabric.Task, last int, supply *fabric.Supply) error {
-	supply.Ended = last >= 0
-	c.streams = c.streams[:0]
-	for _, s := range l.streams {
-		if s.coversAny(task.Channel.Carriers) && !s.replaced() {
-			c.streams = append(c.streams, s)
-		}
-	}
-	for _, s := range c.streams {
-		if last < 0 {
-			break
-		}
-		err := s.await(ctx, windowEnd(task, last), c.pause)
-		if err != nil && !errors.Is(err, io.EOF) {
+// await waits for the samples up to a task's frame last, if that is not negative, and checks the clock.
+func (l *LMU) await(ctx context.Context, c *call, task *fabric.Task, last int, supply *fabric.Supply) (err error) {
+	supply.Ended = false
+	if last >= 0 {
+		if supply.Ended, err = l.awaitSamples(ctx, c, task, windowEnd(task, last)); err != nil {
 			return err
 		}
-		supply.Ended = supply.Ended && err != nil
 	}
-	c.streams = slices.DeleteFunc(c.streams, (*stream).replaced) // the new samples may have shown a fault
+	// The new samples may have shown a fault.
+	if err := l.selectStreams(c, task); err != nil {
+		return err
+	}
 	status, err := l.Status()
 	c.clockSigmaNS = max(c.clockSigmaNS, status.SigmaNS)
 	return err
+}
+
+// awaitSamples reports whether all of a task's streams have ended before an instant.
+func (l *LMU) awaitSamples(ctx context.Context, c *call, task *fabric.Task, until unit.GPSTime) (bool, error) {
+	ended := true
+	for _, s := range l.streams {
+		if !s.coversAny(task.Channel.Carriers) || s.replaced() {
+			continue
+		}
+		err := s.await(ctx, until, c.pause)
+		if err != nil && !errors.Is(err, io.EOF) {
+			return false, err
+		}
+		ended = ended && err != nil
+	}
+	return ended, nil
 }
 
 // passband is the narrowest that any of the carriers has. Those that no radio covers are skipped.

@@ -20,6 +20,13 @@ type Input struct {
 	Reach time.Duration
 }
 
+// CloseAll closes radios that were only read.
+func CloseAll[R hal.Radio](radios []R) {
+	for _, radio := range radios {
+		_ = radio.Close()
+	}
+}
+
 // stream is a radio and its recent samples. A live radio is read all the time;
 // a recording only as far as somebody waits for.
 type stream struct {

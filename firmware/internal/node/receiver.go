@@ -40,18 +40,12 @@ func openRadios(ctx context.Context, settings *config.Station, pulses hal.Pulses
 		radio.Pulses, radio.Log = pulses, log
 		channels, err := hal.OpenRadios(ctx, radio)
 		if err != nil {
-			closeAll(all)
+			lmu.CloseAll(all)
 			return nil, err
 		}
 		all = append(all, channels...)
 	}
 	return all, nil
-}
-
-func closeAll[R hal.Radio](radios []R) {
-	for _, radio := range radios {
-		_ = radio.Close() // it was only read
-	}
 }
 
 // receiver is an LMU on radios that are open.
@@ -73,7 +67,7 @@ func openReceiver(ctx context.Context, settings *config.Station, pulses hal.Puls
 		clock = live.Clock(radios[0], settings.Radios[0].Loop, cmp.Or(settings.Clock.SigmaNS, replaySigmaNS))
 	}
 	if len(radios) > wire.MaxRadios {
-		closeAll(radios)
+		lmu.CloseAll(radios)
 		return nil, fmt.Errorf("the radios have %d channels, and the limit is %d", len(radios), wire.MaxRadios)
 	}
 	r := &receiver{failed: make(chan error, 1)}
@@ -83,7 +77,7 @@ func openReceiver(ctx context.Context, settings *config.Station, pulses hal.Puls
 		r.streams, inputs = append(r.streams, stream), append(inputs, lmu.Input{Radio: stream, Reach: settings.Reach})
 	}
 	if r.LMU, err = lmu.New(clock, inputs...); err != nil {
-		closeAll(radios)
+		lmu.CloseAll(radios)
 		return nil, untimedCause(err, radios)
 	}
 	r.stop = background(func(ctx context.Context) { r.failed <- r.Run(ctx) })
@@ -116,7 +110,7 @@ func (r *receiver) follow(cells []config.FollowedCell, log *slog.Logger) {
 
 func (r *receiver) close() {
 	r.stop()
-	closeAll(r.streams)
+	lmu.CloseAll(r.streams)
 }
 
 func (r *receiver) radios() (radios []fabric.RadioHealth) {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/utdoa/utdoa/dsp/unit"
 	"github.com/utdoa/utdoa/firmware/internal/config"
+	"github.com/utdoa/utdoa/firmware/internal/lmu"
 	"github.com/utdoa/utdoa/hal"
 	"github.com/utdoa/utdoa/hal/monitor"
 	"github.com/utdoa/utdoa/hal/record"
@@ -37,7 +38,7 @@ func Record(ctx context.Context, path, output string, start time.Time, options r
 	if err != nil {
 		return nil, err
 	}
-	defer closeAll(radios)
+	defer lmu.CloseAll(radios)
 	return recordChannels(ctx, radios, output, start, options, log)
 }
 

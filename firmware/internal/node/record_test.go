@@ -11,6 +11,7 @@ import (
 
 	"github.com/utdoa/utdoa/dsp/unit"
 	"github.com/utdoa/utdoa/firmware/internal/config"
+	"github.com/utdoa/utdoa/firmware/internal/lmu"
 	"github.com/utdoa/utdoa/hal/radiotest"
 	"github.com/utdoa/utdoa/hal/record"
 	"github.com/utdoa/utdoa/hal/replay"
@@ -50,7 +51,7 @@ func TestADiversityPairIsRecordedSampleForSample(t *testing.T) {
 	must(err)
 	radios, err := openRadios(ctx, settings, radiotest.Clock{}, log)
 	must(err)
-	defer closeAll(radios)
+	defer lmu.CloseAll(radios)
 
 	// The channels' readers are out of step, as any two goroutines may be.
 	first, err := radios[0].Read(ctx, make([]complex64, 777))

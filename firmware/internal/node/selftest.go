@@ -146,7 +146,7 @@ func (f *findings) radios(ctx context.Context, settings *config.Station, locked 
 		f.add("radio", Failed, "%v. Check its cable and its settings, and stop utdoad lmu, which holds it.", strings.TrimSuffix(err.Error(), "."))
 		return
 	}
-	defer closeAll(radios)
+	defer lmu.CloseAll(radios)
 	reports := make([]monitor.Report, len(radios))
 	var channels sync.WaitGroup // a device's channels flow together
 	for i, radio := range radios {

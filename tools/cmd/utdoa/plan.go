@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/utdoa/utdoa/dsp/gmsk"
 	"github.com/utdoa/utdoa/dsp/gsm"
 	"github.com/utdoa/utdoa/hal/textfile"
 	"github.com/utdoa/utdoa/tools/internal/plan"
@@ -59,8 +60,8 @@ func (c *planCommand) conditions() (plan.Conditions, error) {
 			return plan.Conditions{}, fmt.Errorf("--timing-error-ns %v is not from 0 to 100000", terrain.EchoNS)
 		}
 	}
-	if c.Antennas < 1 || c.Antennas > sitelist.MaxAntennas {
-		return plan.Conditions{}, fmt.Errorf("--antennas %d is not from 1 to %d", c.Antennas, sitelist.MaxAntennas)
+	if c.Antennas < 1 || c.Antennas > gmsk.MaxAntennas {
+		return plan.Conditions{}, fmt.Errorf("--antennas %d is not from 1 to %d", c.Antennas, gmsk.MaxAntennas)
 	}
 	band, err := textfile.ParseBand(c.Band)
 	highBand := band == gsm.DCS1800 || band == gsm.PCS1900

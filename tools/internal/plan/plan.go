@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/utdoa/utdoa/dsp/geo"
+	"github.com/utdoa/utdoa/dsp/gmsk"
 	"github.com/utdoa/utdoa/dsp/unit"
 	"github.com/utdoa/utdoa/tools/internal/sitelist"
 )
@@ -72,7 +73,7 @@ func New(ctx context.Context, sites []sitelist.Site, c Conditions) (*Map, error)
 
 // Diversity says how many antennas the sites have, as in "1 to 2 antennas a sector".
 func (m *Map) Diversity() string {
-	fewest, most := sitelist.MaxAntennas, 1
+	fewest, most := gmsk.MaxAntennas, 1
 	for _, site := range m.sites {
 		fewest, most = min(fewest, m.antennasAt(site)), max(most, m.antennasAt(site))
 	}

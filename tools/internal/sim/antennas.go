@@ -6,9 +6,6 @@ import (
 	"slices"
 )
 
-// maxAntennas is the most that a site's settings may list.
-const maxAntennas = 12
-
 // Assumed.
 const (
 	beamwidthDeg  = 65   // of a sector, between its -3 dB points

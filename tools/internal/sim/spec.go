@@ -12,6 +12,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/utdoa/utdoa/dsp/gmsk"
 	"github.com/utdoa/utdoa/dsp/gsm"
 	"github.com/utdoa/utdoa/dsp/unit"
 )
@@ -176,9 +177,9 @@ func (s *Spec) Check() error {
 		oneOf("sample format", s.Format, "cf32_le", "cf32_be", "ci16_le", "ci16_be", "ci8", "cu8"),
 		within("duration", 10*time.Millisecond, time.Hour, s.Duration),
 		within("number of sites", 1, 64, s.Sites),
-		within("number of antennas in a sector", 1, maxAntennas, s.Antennas),
+		within("number of antennas in a sector", 1, gmsk.MaxAntennas, s.Antennas),
 		within("number of sectors", 1, 6, s.Sectors),
-		within("number of antennas at a site", 1, maxAntennas, s.perSite()),
+		within("number of antennas at a site", 1, gmsk.MaxAntennas, s.perSite()),
 		within("span of the carriers", 0, 25*unit.MHz, s.CarrierSpan),
 		within("site spacing in metres", 50, 20e3, s.SpacingM),
 		within("clock error in nanoseconds", 0, 1e6, s.ClockErrorNS, s.BadClockNS.low, s.BadClockNS.high),

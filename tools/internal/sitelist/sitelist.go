@@ -8,16 +8,12 @@ import (
 	"strings"
 
 	"github.com/utdoa/utdoa/dsp/geo"
+	"github.com/utdoa/utdoa/dsp/gmsk"
 	"github.com/utdoa/utdoa/firmware"
 	"github.com/utdoa/utdoa/hal/textfile"
 )
 
-const (
-	maxRows = 200_000
-
-	// MaxAntennas is the most that a site has.
-	MaxAntennas = 12
-)
+const maxRows = 200_000
 
 // Site is a receiver or a transmitter.
 type Site struct {
@@ -66,7 +62,7 @@ func Read(path string) (receivers, transmitters []Site, err error) {
 			Antenna:      geo.Point{Lat: table.Latitude("lat"), Lon: table.Longitude("lon"), Height: optional("height_m", -1000, 10000)},
 			CableDelayNS: optional("cable_delay_ns", -1e6, 1e6), ClockSigmaNS: optional("clock_sigma_ns", 0, 1e6),
 		}
-		antennas := optional("diversity_antennas", 1, MaxAntennas)
+		antennas := optional("diversity_antennas", 1, gmsk.MaxAntennas)
 		if site.Diversity = int(antennas); float64(site.Diversity) != antennas {
 			table.Fail("diversity_antennas %g is not a whole number", antennas)
 		}
