@@ -27,10 +27,10 @@ func Calibrate(ctx context.Context, calls []*CalibrationCall) (Calibration, erro
 	return calibration.Fit(ctx, calls)
 }
 
-// EachLMU calls visit with each LMU, in the file's order.
-func (s *Settings) EachLMU(visit func(id string, antenna geo.Point, cableDelayNS float64)) {
+// EachLMU calls visit with each LMU, in the file's order. It must not change antennaDelayNS.
+func (s *Settings) EachLMU(visit func(id string, antenna geo.Point, cableDelayNS float64, antennaDelayNS []float64)) {
 	for _, lmu := range s.network.LMUs {
-		visit(lmu.ID, lmu.Antenna, lmu.CableDelayNS)
+		visit(lmu.ID, lmu.Antenna, lmu.CableDelayNS, lmu.AntennaDelayNS)
 	}
 }
 

@@ -61,7 +61,10 @@ func TestCallsFromOnePlaceDetermineNothingUnlessItIsKnown(t *testing.T) {
 	for _, call := range calls {
 		call.Known = &Place{Point: place, SigmaM: 3, HeightSigmaM: 3}
 	}
-	offsets = fit(t, calls[:50]).Offsets
+	estimate := fit(t, calls[:50])
+	if offsets = estimate.Offsets; estimate.Unchecked < 8 {
+		t.Errorf("only %d offsets are said to rest on the place", estimate.Unchecked)
+	}
 	// The place's own error is in every call, so it must stay in sigma.
 	if s := f.score(offsets); s.determined != 9 || s.rmsNS > 4 || offsets[0].SigmaNS < 8 {
 		t.Errorf("%v: %+v", s, offsets)
@@ -102,6 +105,61 @@ func TestAWrongKnownPlaceIsNamedAndDoesNoHarm(t *testing.T) {
 	if s := f.score(estimate.Offsets); !slices.Equal(estimate.Misplaced, []int{1, 2}) ||
 		estimate.Used != 30 || s.rmsNS > 6 {
 		t.Errorf("%v: %+v", s, estimate)
+	}
+}
+
+// placedCalls returns calls of which the first have known places, which are so far east of the truth.
+func (f *field) placedCalls(count, known int, eastM float64) (calls []*Call) {
+	for i := range count {
+		place := f.anywhere()
+		calls = append(calls, FromResult(f.result(place)))
+		if i < known {
+			calls[i].Known = &Place{Point: place.Move(eastM, 0), SigmaM: 3, HeightSigmaM: 3}
+		}
+	}
+	return calls
+}
+
+func TestAnErrorThatKnownPlacesShareIsNotTakenForOffsets(t *testing.T) {
+	for _, c := range []struct {
+		calls, known  int
+		eastM, leftNS float64
+	}{{40, 40, 10, 6}, {40, 40, 100, 6}, {40, 5, 30, 6}, {40, 5, 300, 6}, {6, 1, 100, 20}} {
+		f := newField(8, 3, 100)
+		estimate := fit(t, f.placedCalls(c.calls, c.known, c.eastM))
+		if s := f.score(estimate.Offsets); s.rmsNS > c.leftNS || len(estimate.Misplaced) != c.known {
+			t.Errorf("%+v: %v, and calls %v are misplaced", c, s, estimate.Misplaced)
+		}
+	}
+}
+
+func TestTrueKnownPlacesAreKept(t *testing.T) {
+	for seed := range uint64(12) {
+		f := newField(seed, 3, []float64{100, 500}[seed%2])
+		f.heard = 4 + 2*int(seed%3)
+		for _, count := range []int{3, 20} {
+			if estimate := fit(t, f.placedCalls(count, count, 0)); len(estimate.Misplaced) > 0 {
+				t.Errorf("seed %d: calls %v of %d are misplaced", seed, estimate.Misplaced, count)
+			}
+		}
+	}
+}
+
+func TestABadClockCostsOnlyItsOwnOffset(t *testing.T) {
+	f := newField(9, 3, 100)
+	f.heard = 9
+	f.extraNS = func(id string) float64 {
+		if id == "s0002" {
+			return 2000 * f.NormFloat64()
+		}
+		return 0
+	}
+	offsets := fit(t, f.calls(40)).Offsets
+	for i, o := range offsets {
+		errorNS := o.OffsetNS - offsets[4].OffsetNS - (f.offsetsNS[o.ID] - f.offsetsNS["s0004"])
+		if determined := o.Undetermined == ""; determined == (i == 2) || determined && math.Abs(errorNS) > 20 {
+			t.Errorf("%+v is %.0f ns out", o, errorNS)
+		}
 	}
 }
 

@@ -21,6 +21,7 @@ type Offset struct {
 	OffsetNS float64 // to be added to its cable delay
 	SigmaNS  float64
 	Calls    int // that it rests on
+	Misfits  int // further calls, whose TOA was left out
 
 	Undetermined string // why it must not be applied; empty if it may be
 }
@@ -46,6 +47,7 @@ func (s *site) floorNS() float64 {
 
 func (s *site) offset() Offset {
 	o := Offset{ID: s.id, OffsetNS: s.offsetNS(), Calls: int(math.Round(s.calls()))}
+	o.Misfits = int(math.Round(s.misfits()))
 	o.SigmaNS = math.Hypot(s.sigmaNS, s.floorNS())
 	sure := o.SigmaNS <= determinedNS
 	// A street can delay one site's every call by far more than is usual.

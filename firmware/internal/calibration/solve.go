@@ -78,8 +78,8 @@ func neighbourhood(seeds []*site, limit int) (sites []*site, whole bool) {
 }
 
 // newBlock sets up the equations about a core of different sites, which have an unknown for a class
-// of calls even if they have no such calls yet.
-func newBlock(core []*site, wanted class) *block {
+// of calls even if they have no such calls yet. An offset's prior is at least priorNS wide.
+func newBlock(core []*site, wanted class, priorNS float64) *block {
 	b := &block{core: len(core), index: map[unknown]int{}}
 	var whole bool
 	b.sites, whole = neighbourhood(core, blockSites)
@@ -97,7 +97,7 @@ func newBlock(core []*site, wanted class) *block {
 		b.core = len(b.sites)
 	}
 	const sigmaPerMedian = 1.48 // of a normal distribution's absolute values
-	b.priorNS = max(usualOffsetNS, sigmaPerMedian*median(sizes))
+	b.priorNS = max(priorNS, sigmaPerMedian*median(sizes))
 	b.normal, b.right = mat.NewSymDense(len(b.unknowns), nil), mat.NewVecDense(len(b.unknowns), nil)
 	for i, u := range b.unknowns {
 		b.addRow(i, u)
@@ -179,6 +179,17 @@ func (b *block) covariance() *mat.SymDense {
 	return covariance
 }
 
+// covarianceOf returns that of the delays which one class of calls shows at some sites of the core.
+func (b *block) covarianceOf(sites []*site, k class) *mat.SymDense {
+	var indices []int
+	for _, s := range sites {
+		indices = append(indices, b.index[unknown{s, k}])
+	}
+	var part mat.SymDense
+	part.SubsetSym(b.covariance(), indices)
+	return &part
+}
+
 // setSigmas gives each site of the core the deviation of its offset from the mean of its neighbours'.
 // That is all that a fix depends on: an offset that they share is never observed.
 func (b *block) setSigmas() {
@@ -206,10 +217,12 @@ func (b *block) setSigmas() {
 	}
 }
 
-// weight is a site's part in its neighbours' mean, so that one that is seldom heard does not blur it.
+// weight is a site's part in its neighbours' mean, so that one that is seldom heard, or whose clock is bad,
+// does not blur it.
 func (s *site) weight() float64 {
 	const fullCalls = 10
-	return min(s.sums[lineOfSight].Calls, fullCalls) + min(s.sums[multipath].Calls, 1)/fullCalls
+	calls := min(s.sums[lineOfSight].Calls, fullCalls) + min(s.sums[multipath].Calls, 1)/fullCalls
+	return calls / max(1, square(s.sums[lineOfSight].excessNS()/usualOffsetNS))
 }
 
 // sweep solves for every site once, and calls done with each block.
@@ -220,7 +233,7 @@ func (n network) sweep(ctx context.Context, done func(*block)) {
 			continue
 		}
 		core, _ := neighbourhood([]*site{s}, coreSites)
-		b := newBlock(core, lineOfSight)
+		b := newBlock(core, lineOfSight, usualOffsetNS)
 		b.solve()
 		done(b)
 		for _, s := range b.sites[:b.core] {

@@ -6,8 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"gonum.org/v1/gonum/mat"
-
 	"github.com/utdoa/utdoa/dsp/geo"
 	"github.com/utdoa/utdoa/firmware/internal/config"
 )
@@ -122,7 +120,7 @@ func (t *tracker) add(call *Call, now time.Time) (renewed, stepped []*site) {
 	for _, s := range l.sites {
 		s.reassess()
 	}
-	b := newBlock(l.sites, l.class)
+	b := newBlock(l.sites, l.class, usualOffsetNS)
 	b.solve()
 	b.setSigmas()
 	return b.sites, stepped
@@ -140,13 +138,8 @@ func (s *sums) settled() bool {
 
 // screen judges a call by what the estimates predict of it, allowing for their covariance.
 func (t *tracker) screen(l *linearised) bool {
-	b := newBlock(l.sites, l.class)
-	covariance := b.covariance()
-	l.prior = mat.NewSymDense(len(l.sites), nil)
+	l.prior = newBlock(l.sites, l.class, usualOffsetNS).covarianceOf(l.sites, l.class)
 	for i, s := range l.sites {
-		for j, other := range l.sites[:i+1] {
-			l.prior.SetSym(i, j, covariance.At(b.index[unknown{s, l.class}], b.index[unknown{other, l.class}]))
-		}
 		l.prior.SetSym(i, i, l.prior.At(i, i)+square(unheardSigmaNS*math.Exp2(-s.calls())))
 	}
 	return l.screen()

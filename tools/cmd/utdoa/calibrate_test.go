@@ -4,9 +4,11 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -160,6 +162,52 @@ func twinScene(t *testing.T, scene, name string, change func(string) string) str
 	return name
 }
 
+// dither changes the last bit of a scene's samples at random, which makes it another call from the same place.
+func dither(t *testing.T, scene string, seed uint64) {
+	t.Helper()
+	random := rand.New(rand.NewPCG(seed, 1))
+	paths, _ := filepath.Glob(filepath.Join(scene, "*.sigmf-data"))
+	for _, path := range paths {
+		samples := []byte(readText(t, path))
+		for i := 0; i < len(samples); i += 2 {
+			samples[i] ^= byte(random.IntN(2))
+		}
+		writeText(t, path, string(samples))
+	}
+}
+
+func TestCalibrateCountsACopyOnce(t *testing.T) {
+	scene, truth := simulatedScene(t, "open")
+	t.Chdir(t.TempDir())
+	args, known := []string{"--known", "known.csv"}, "scene,lat,lon\n"
+	for _, name := range []string{"a", "b", "c"} {
+		args = append(args, twinScene(t, scene, name, strings.Clone))
+		known += fmt.Sprintf("%s,%v,%v\n", name, truth.Lat, truth.Lon)
+	}
+	writeText(t, "known.csv", known)
+	lmus, warnings := calibrated(t, args...)
+	if lmus["lmu01"]["calls"] != 1.0 || !strings.Contains(warnings, "b: it is a copy of a") {
+		t.Errorf("%v, %s", lmus, warnings)
+	}
+
+	times, _, _ := lateMast()
+	rows := strings.Split(strings.TrimSpace(times), "\n")[1:]
+	slices.Reverse(rows)
+	lmus, warnings = calibrated(t, csvFile(t, times+"again-"+strings.Join(rows, "\nagain-")))
+	if lmus["48.11,11.53,530"]["calls"] != 12.0 || !strings.Contains(warnings, `it is a copy of event "e11"`) {
+		t.Errorf("%v, %s", lmus, warnings)
+	}
+}
+
+func TestCalibrateNamesASiteWhoseTimesItLeavesOut(t *testing.T) {
+	times, _, _ := lateMast()
+	stepped := regexp.MustCompile(`(?m)^(e[0-2],48.08,11.52,530,)`).ReplaceAllString(times, "${1}9")
+	lmus, warnings := calibrated(t, csvFile(t, stepped))
+	if lmus["48.08,11.52,530"]["calls"] != 9.0 || !strings.Contains(warnings, `stepped: "48.08,11.52,530"`) {
+		t.Errorf("%v, %s", lmus, warnings)
+	}
+}
+
 func TestCalibrateFromScenes(t *testing.T) {
 	const wrongNS = 600 // enough for the solver to drop the site
 	scene, truth := simulatedScene(t, "open")
@@ -171,11 +219,20 @@ func TestCalibrateFromScenes(t *testing.T) {
 		return strings.Replace(settings, first[0], fmt.Sprint("cable_delay_ns = ", rounded(statedNS-wrongNS, 1)), 1)
 	}
 	scenes, known := []string{}, "scene;latitude;longitude\n"
-	for _, name := range []string{"a", "b", "c"} {
-		scenes = append(scenes, twinScene(t, scene, name, misstate))
+	for i, name := range []string{"a", "b", "c"} {
+		recordings := t.TempDir()
+		if err := os.CopyFS(recordings, os.DirFS(scene)); err != nil {
+			t.Fatal(err)
+		}
+		dither(t, recordings, uint64(i))
+		scenes = append(scenes, twinScene(t, recordings, name, misstate))
 		known += fmt.Sprintf("%s;%v;%v\n", name, truth.Lat, truth.Lon)
 	}
-	lmus, _ := calibrated(t, append(scenes, "--known", writeText(t, "known.csv", known), "-o", "a/corrected.toml")...)
+	writeText(t, "known.csv", known)
+	lmus, warnings := calibrated(t, append(scenes, "--known", "known.csv", "-o", "a/corrected.toml")...)
+	if !strings.Contains(warnings, "determined only with known.csv") {
+		t.Error(warnings)
+	}
 	if got := lmus["lmu01"]["offset_ns"].(float64) - lmus["lmu02"]["offset_ns"].(float64); math.Abs(got-wrongNS) > 45 {
 		t.Errorf("%v", lmus)
 	}
@@ -188,10 +245,12 @@ func TestCalibrateFromScenes(t *testing.T) {
 	replacing := func(from, to string) func(string) string {
 		return func(settings string) string { return strings.ReplaceAll(misstate(settings), from, to) }
 	}
+	refed := replacing(`id = "lmu`, "antenna_delay_ns = [40]\n"+`id = "lmu`)
 	for want, other := range map[string]string{
 		"are the same scene":                   "a/network.toml",
 		"not of one network: they put LMU":     twinScene(t, scene, "moved", replacing("height_m = ", "height_m = 1")),
 		"not of one network, or it has change": twinScene(t, scene, "recabled", strings.Clone),
+		"has antenna_delay_ns [] and [40]":     twinScene(t, scene, "fed", refed),
 		"no two of the scenes share":           twinScene(t, scene, "renamed", replacing(`id = "lmu`, `id = "x`)),
 	} {
 		refusesToCalibrate(t, exitBadInput, want, "a", other)

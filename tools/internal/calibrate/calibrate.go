@@ -2,6 +2,7 @@
 package calibrate
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -76,9 +77,10 @@ type job struct {
 type site struct {
 	antenna      geo.Point
 	cableDelayNS float64
-	source       string // the first scene that lists it; empty for a CSV file
-	shared       bool   // a later scene does too
-	listedAs     string // its ID in the settings to be corrected, if it is in them
+	antennasNS   []float64 // antenna_delay_ns
+	source       string    // the first scene that lists it; empty for a CSV file
+	shared       bool      // a later scene does too
+	listedAs     string    // its ID in the settings to be corrected, if it is in them
 }
 
 // Run calibrates, and writes the corrected settings if the options ask for them.
@@ -96,6 +98,7 @@ func Run(ctx context.Context, options Options) (*Report, error) {
 	if err := j.match(); err != nil {
 		return nil, err
 	}
+	j.noteMisfits()
 	report := &Report{LMUs: j.lmus(), Calls: j.calls, Used: j.estimate.Used, Output: j.Output}
 	if j.Output != "" {
 		report.Settings = j.Settings
@@ -160,8 +163,11 @@ func (j *job) review() error {
 		misplaced = append(misplaced, j.names[i])
 	}
 	if len(misplaced) > 0 {
-		j.note("the times of these calls do not fit their places in %s, which are not used: %s",
-			j.Known, some(misplaced))
+		j.note("the calls' times do not fit these places in %s, which are not used: %s", j.Known, some(misplaced))
+	}
+	if j.estimate.Unchecked > 0 {
+		j.note("%d of the offsets are determined only with %s: each metre of error in its places may add 3 ns unseen",
+			j.estimate.Unchecked, j.Known)
 	}
 	const needs = "a call needs four sites whose times fit one place, or two and a known place"
 	switch {
@@ -176,6 +182,22 @@ func (j *job) review() error {
 		j.note("%d of the calls are left out; the first is %v", len(j.leftOut), j.leftOut[0])
 	}
 	return nil
+}
+
+// noteMisfits names the sites whose offsets hold for most calls, but are far from holding for all.
+func (j *job) noteMisfits() {
+	const fewest, share = 3, 0.1 // assumed
+	var ids []string
+	for _, o := range j.estimate.Offsets {
+		often := o.Misfits >= fewest && float64(o.Misfits) > share*float64(o.Calls+o.Misfits)
+		if often && o.Undetermined == "" {
+			ids = append(ids, cmp.Or(j.sites[o.ID].listedAs, o.ID))
+		}
+	}
+	if len(ids) > 0 {
+		j.note("the offsets of these sites leave out over a tenth of their times, which do not fit; "+
+			"their clocks may have stepped: %s", some(ids))
+	}
 }
 
 // lmus lists every site of the input, by ID.

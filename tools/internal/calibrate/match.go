@@ -16,13 +16,13 @@ func (j *job) match() (err error) {
 	}
 	sites := slices.SortedFunc(maps.Values(j.sites), func(a, b *site) int { return byLatitude(a, b.antenna.Lat) })
 	table := isTable(j.Inputs[0])
-	j.settings.EachLMU(func(id string, antenna geo.Point, cableDelayNS float64) {
+	j.settings.EachLMU(func(id string, antenna geo.Point, cableDelayNS float64, antennasNS []float64) {
 		switch {
 		case err != nil:
 		case table:
 			err = j.matchPlace(id, near(sites, antenna))
 		case j.sites[id] != nil:
-			err = j.sites[id].matchID(id, antenna, cableDelayNS)
+			err = j.sites[id].matchID(id, antenna, cableDelayNS, antennasNS)
 		}
 	})
 	if err != nil {
@@ -34,10 +34,11 @@ func (j *job) match() (err error) {
 	return nil
 }
 
-func (s *site) matchID(id string, antenna geo.Point, cableDelayNS float64) error {
-	if s.antenna.Distance(antenna) > samePlaceM || s.cableDelayNS != cableDelayNS {
-		return fmt.Errorf("LMU %q has another position or cable_delay_ns in %s, so its offset would not hold",
-			id, s.source)
+func (s *site) matchID(id string, antenna geo.Point, cableDelayNS float64, antennasNS []float64) error {
+	sameDelays := s.cableDelayNS == cableDelayNS && slices.Equal(s.antennasNS, antennasNS)
+	if s.antenna.Distance(antenna) > samePlaceM || !sameDelays {
+		return fmt.Errorf("LMU %q has another position, cable_delay_ns or antenna_delay_ns in %s, "+
+			"so its offset would not hold", id, s.source)
 	}
 	s.listedAs = id
 	return nil

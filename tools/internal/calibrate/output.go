@@ -72,7 +72,7 @@ func (j *job) corrected(lmus []LMU, offsetsNS map[string]float64) (string, error
 			j.Output, j.Settings)
 	}
 	unlisted := maps.Clone(offsetsNS)
-	j.settings.EachLMU(func(id string, _ geo.Point, _ float64) { delete(unlisted, id) })
+	j.settings.EachLMU(func(id string, _ geo.Point, _ float64, _ []float64) { delete(unlisted, id) })
 	if len(unlisted) > 0 {
 		j.note("%s lacks the offsets of sites that %s does not list: %s. Name the whole network's file with --settings",
 			j.Output, j.Settings, some(slices.Sorted(maps.Keys(unlisted))))

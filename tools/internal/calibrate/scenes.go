@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"path/filepath"
+	"slices"
 
 	"github.com/utdoa/utdoa/dsp/geo"
 	"github.com/utdoa/utdoa/firmware"
@@ -15,6 +16,8 @@ import (
 
 // samePlaceM is how far apart two files may put one antenna: their rounding. Assumed.
 const samePlaceM = 0.5
+
+var errCopy = errors.New("it is a copy")
 
 // recordedCall is a scene, and what has come of it.
 type recordedCall struct {
@@ -122,18 +125,21 @@ func (j *job) openScenes() ([]*recordedCall, error) {
 
 // enlist adds a scene's LMUs to the sites, and checks them against those of earlier scenes.
 func (j *job) enlist(s *recordedCall) (err error) {
-	s.settings.EachLMU(func(id string, antenna geo.Point, cableDelayNS float64) {
+	s.settings.EachLMU(func(id string, antenna geo.Point, cableDelayNS float64, antennasNS []float64) {
 		first := j.sites[id]
 		switch {
 		case err != nil:
 		case first == nil:
-			j.sites[id] = &site{antenna: antenna, cableDelayNS: cableDelayNS, source: s.path}
+			j.sites[id] = &site{antenna: antenna, cableDelayNS: cableDelayNS, antennasNS: antennasNS, source: s.path}
 		case first.antenna.Distance(antenna) > samePlaceM:
 			err = fmt.Errorf("%s and %s are not of one network: they put LMU %q %.1f m apart",
 				first.source, s.path, id, first.antenna.Distance(antenna))
 		case first.cableDelayNS != cableDelayNS:
 			err = fmt.Errorf("%s and %s are not of one network, or it has changed: LMU %q has cable_delay_ns %v and %v",
 				first.source, s.path, id, first.cableDelayNS, cableDelayNS)
+		case !slices.Equal(first.antennasNS, antennasNS):
+			err = fmt.Errorf("%s and %s are not of one network, or it has changed: "+
+				"LMU %q has antenna_delay_ns %v and %v", first.source, s.path, id, first.antennasNS, antennasNS)
 		default:
 			first.shared = true
 		}
@@ -146,7 +152,9 @@ func (j *job) checkShared(scenes []*recordedCall) error {
 	var alone []string
 	for _, s := range scenes {
 		shares := len(scenes) == 1
-		s.settings.EachLMU(func(id string, _ geo.Point, _ float64) { shares = shares || j.sites[id].shared })
+		s.settings.EachLMU(func(id string, _ geo.Point, _ float64, _ []float64) {
+			shares = shares || j.sites[id].shared
+		})
 		if !shares {
 			alone = append(alone, s.path)
 		}
@@ -163,19 +171,26 @@ func (j *job) checkShared(scenes []*recordedCall) error {
 
 // locateAll locates the scenes that have no call yet, and returns how many now have.
 func (j *job) locateAll(ctx context.Context, scenes []*recordedCall, offsetsNS map[string]float64) (int, error) {
-	gained := 0
+	gained, located := 0, map[firmware.CalibrationPlace]string{}
 	for i, s := range scenes {
-		if s.call != nil {
+		if s.call != nil || errors.Is(s.why, errCopy) {
 			continue
 		}
 		j.Progress("Locating", int64(i), int64(len(scenes)))
 		if err := s.locate(ctx, offsetsNS, j.Log); err != nil {
 			return 0, err
 		}
-		if s.call != nil {
-			s.call.Known = j.known.place(s.name, s.call.Fix)
-			gained++
+		if s.call == nil {
+			continue
 		}
+		// Noise sets the last digits of a fix, so only the same samples give the same one.
+		if first, twice := located[s.call.Fix]; twice {
+			s.call, s.why = nil, fmt.Errorf("%w of %s", errCopy, first)
+			continue
+		}
+		located[s.call.Fix] = s.path
+		s.call.Known = j.known.place(s.name, s.call.Fix)
+		gained++
 	}
 	return gained, nil
 }

@@ -3,6 +3,7 @@ package solve
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
 	"fmt"
 	"math"
 	"slices"
@@ -25,7 +26,7 @@ type Survey struct {
 	firmware.Calibration
 	Events    []string             // in the order of the calibration's calls
 	Receivers map[string]geo.Point // by the ID that an offset bears
-	Unsound   []error              // why events could not be read
+	Unsound   []error              // why events could not be used
 }
 
 // receiverID names a receiver by its position, as exactly as the file gives it.
@@ -41,6 +42,7 @@ func Calibrate(ctx context.Context, path string, known Known) (*Survey, error) {
 		return nil, err
 	}
 	survey := &Survey{Receivers: map[string]geo.Point{}}
+	markCopies(events)
 	events = slices.DeleteFunc(events, func(e *event) bool {
 		if e.err != nil {
 			survey.Unsound = append(survey.Unsound, fmt.Errorf("event %q: %w", e.name, e.err))
@@ -85,6 +87,28 @@ func Calibrate(ctx context.Context, path string, known Known) (*Survey, error) {
 		}
 	}
 	return survey, nil
+}
+
+// markCopies spoils each event that has the receivers and times of an earlier one: it is no further evidence.
+func markCopies(events []*event) {
+	names := map[[sha256.Size]byte]string{}
+	for _, e := range events {
+		if e.err != nil {
+			continue
+		}
+		var rows []string
+		for _, r := range e.rows {
+			whole := math.Floor(r.afterNS)
+			rows = append(rows, fmt.Sprintf("%v %d %.4f", r.site, e.epochNS+int64(whole), r.afterNS-whole))
+		}
+		slices.Sort(rows)
+		key := sha256.Sum256(fmt.Append(nil, rows))
+		if first, twice := names[key]; twice {
+			e.err = fmt.Errorf("it is a copy of event %q", first)
+			continue
+		}
+		names[key] = e.name
+	}
 }
 
 // moves sets offsets to the survey's, and reports whether any has changed by more than its error.
