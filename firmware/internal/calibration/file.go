@@ -1,13 +1,16 @@
 package calibration
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"hash/crc32"
 	"io"
+	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 )
 
@@ -39,6 +42,31 @@ type savedSite struct {
 type savedSums struct {
 	tally
 	Row map[int]float64 `json:"row"` // by place in Sites, up to the site's own: the matrix is symmetric
+}
+
+// marshalPooled leaves out the sites that have had only a few calls. The sums of
+// one call give its bearings from the sites, and so its position.
+func (t *tracker) marshalPooled() ([]byte, error) {
+	text, err := t.marshal()
+	if err != nil || !slices.ContainsFunc(t.sorted(), (*site).sparse) {
+		return text, err
+	}
+	pooled, err := unmarshal(text)
+	if err != nil {
+		return nil, err
+	}
+	for _, s := range pooled.sorted() {
+		if s.sparse() {
+			s.forget()
+		}
+	}
+	return pooled.marshal()
+}
+
+// sparse reports whether a site's sums may be solved for the places of its calls.
+func (s *site) sparse() bool {
+	const pooledCalls = 5 // assumed: a call has about as many unknowns as a row has terms, and rows share them
+	return math.Round(s.calls()) < pooledCalls
 }
 
 func (t *tracker) marshal() ([]byte, error) {
@@ -107,8 +135,15 @@ func unmarshal(text []byte) (*tracker, error) {
 	return t, nil
 }
 
-// errNotAFile keeps a folder or a device that the settings name by mistake from being moved or replaced.
-var errNotAFile = errors.New("it is not a regular file")
+// errForeign keeps a folder, a device or another file that the settings name by mistake from being moved or replaced.
+var errForeign = errors.New("it is not a calibration file")
+
+// ours reports whether a file is a calibration's, even if it is damaged or of another version.
+func ours(text []byte) bool {
+	const start = `{"version":`
+	cutShort := bytes.HasPrefix([]byte(start), bytes.TrimRight(text, "\x00"))
+	return cutShort || bytes.HasPrefix(text, []byte(start)) || bytes.Contains(text, []byte(`"crc32"`))
+}
 
 func readFile(path string) (*tracker, error) {
 	info, err := os.Stat(path)
@@ -116,7 +151,7 @@ func readFile(path string) (*tracker, error) {
 		return nil, err
 	}
 	if !info.Mode().IsRegular() {
-		return nil, errNotAFile
+		return nil, errForeign
 	}
 	file, err := os.Open(path)
 	if err != nil {
@@ -126,6 +161,9 @@ func readFile(path string) (*tracker, error) {
 	text, err := io.ReadAll(io.LimitReader(file, maxFileBytes))
 	if err != nil {
 		return nil, err
+	}
+	if !ours(text) {
+		return nil, errForeign
 	}
 	return unmarshal(text)
 }

@@ -23,8 +23,7 @@ const (
 	savePeriod = 10 * time.Minute
 	agePeriod  = 24 * time.Hour
 
-	// The sums of one call give the bearings of its caller from the sites, and so do two
-	// files that differ by one call. So a routine save waits for this many.
+	// Two files that differ by one call give its bearings from the sites. So a routine save waits for this many.
 	minSavedCalls = 10
 
 	noticePeriod = 24 * time.Hour // for which a step, or a file that could not be read, is reported
@@ -105,9 +104,9 @@ func (s *Service) load() {
 	}
 	aside := s.path + ".unread"
 	s.unread, s.unreadAt = fmt.Errorf("%s: %w; it is kept as %s", s.path, err, aside), time.Now()
-	if errors.Is(err, errNotAFile) || os.Rename(s.path, aside) != nil {
+	if errors.Is(err, errForeign) || os.Rename(s.path, aside) != nil {
 		s.unread, s.keepOff = fmt.Errorf("%s: %w", s.path, err), true
-		s.saveErr = fmt.Errorf("%s is in the way: move it, and restart", s.path)
+		s.saveErr = fmt.Errorf("%s is in the way: name another file, or move it, and restart", s.path)
 	}
 	s.log.Error("calibration starts anew", "cause", s.unread)
 }
@@ -234,7 +233,7 @@ func (s *Service) save(calls int) {
 	if s.path == "" || s.keepOff || s.unsaved < calls && !s.urgent {
 		return
 	}
-	text, err := s.tracker.marshal()
+	text, err := s.tracker.marshalPooled()
 	if err == nil {
 		err = writeFile(s.path, text)
 	}

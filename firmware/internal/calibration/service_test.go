@@ -2,6 +2,7 @@ package calibration
 
 import (
 	"bytes"
+	"errors"
 	"log/slog"
 	"math"
 	"os"
@@ -135,6 +136,44 @@ func TestAFileThatCannotBeUsedIsKeptAndReported(t *testing.T) {
 			t.Errorf("wanted %q: %+v", want, status)
 		}
 	}
+}
+
+func TestAForeignFileIsLeftAsItIs(t *testing.T) {
+	const text = "version = 1\n[pde]\ncalibration_file = 'network.toml'\n"
+	f, path := newField(3, 3, 100), filepath.Join(t.TempDir(), "network.toml")
+	must(t, os.WriteFile(path, []byte(text), 0o600))
+	settings := f.settings(false)
+	s := Start(path, settings, quiet)
+	s.Observe(settings, f.result(f.centre))
+	s.Close()
+	kept, _ := os.ReadFile(path)
+	if status := s.Status(); string(kept) != text || !errors.Is(status.Unread, errForeign) || status.SaveErr == nil {
+		t.Errorf("%q is left: %+v", kept, status)
+	}
+}
+
+func TestTheFileHoldsNothingOfALoneCall(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f, path := newField(6, 9, 100), filepath.Join(t.TempDir(), "calibration.json")
+		settings := f.settings(false)
+		s := Start(path, settings, quiet)
+		busy, lone := f.lmus[10], f.lmus[70] // too far apart to share a site
+		for range 20 {
+			s.Observe(settings, f.result(busy.Antenna.Move(300*f.NormFloat64(), 300*f.NormFloat64())))
+		}
+		s.Observe(settings, f.result(lone.Antenna.Move(500, 400)))
+		s.Close()
+		saved, err := readFile(path)
+		must(t, err)
+		if calls := saved.site(busy.ID).calls(); calls < 15 || s.Status().Sites[lone.ID].Calls != 1 {
+			t.Errorf("%v calls are saved: %+v", calls, s.Status())
+		}
+		for _, lmu := range f.nearest(lone.Antenna, 12) {
+			if sums := saved.site(lmu.ID).sums[lineOfSight]; len(sums.row) > 0 || sums.Right != 0 {
+				t.Errorf("%s has %+v", lmu.ID, sums)
+			}
+		}
+	})
 }
 
 func TestAFileThatCannotBeSavedIsReported(t *testing.T) {
