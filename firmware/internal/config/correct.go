@@ -3,6 +3,7 @@ package config
 import (
 	"bytes"
 	"math"
+	"os"
 	"path/filepath"
 	"slices"
 
@@ -48,11 +49,39 @@ func Corrected(path, target string, offsetsNS map[string]float64) (text []byte, 
 			edits = append(edits, setting.Edit{Table: table, Key: "cable_delay_ns", Value: delayNS})
 		}
 	}
-	text = setting.Edited(text, edits)
+	text = setting.Edited(asSaved(path, text), edits)
 	clean := want.TOML()
-	if got, _, err := parse(target, text); err == nil && bytes.Equal(got.TOML(), clean) {
+	if bytes.Equal(understood(target, text), clean) {
 		return text, true, nil
 	}
 	_, _, err = parse(target, clean)
 	return clean, false, err
+}
+
+// asSaved returns a file's own bytes if they have the lines of its decoded text, and otherwise that text.
+// Decoding changes the ends of lines, and spoils comments in a code page that cannot be told.
+func asSaved(path string, decoded []byte) []byte {
+	saved, err := os.ReadFile(path)
+	wide := bytes.IndexByte(saved, 0) >= 0 // UTF-16 or UTF-32
+	if err != nil || wide || lineCount(saved) != lineCount(decoded) {
+		return decoded
+	}
+	return saved
+}
+
+func lineCount(text []byte) int {
+	return bytes.Count(bytes.TrimSuffix(text, []byte("\n")), []byte("\n"))
+}
+
+// understood returns the clean form of a file's bytes, or nil if they do not load.
+func understood(path string, saved []byte) []byte {
+	text, err := textfile.Decode(path, saved)
+	if err != nil {
+		return nil
+	}
+	network, _, err := parse(path, text)
+	if err != nil {
+		return nil
+	}
+	return network.TOML()
 }

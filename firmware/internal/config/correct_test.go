@@ -78,6 +78,12 @@ func TestCorrected(t *testing.T) {
 	if got, verbatim := correct(text, dir); !verbatim || got != want {
 		t.Errorf("beside the file: %s", got)
 	}
+	windows := func(text string) string { // with a comment in Shift JIS
+		return strings.ReplaceAll("# \x93\x8c\x8b\x9e\n"+strings.ReplaceAll(text, "ü", `\u00fc`), "\n", "\r\n")
+	}
+	if got, verbatim := correct(windows(text), dir); !verbatim || got != windows(want) {
+		t.Errorf("as Windows saves it: %q", got)
+	}
 	if got, verbatim := correct(text, elsewhere); verbatim || !strings.Contains(got, dir+"/iq/a.sigmf-meta") {
 		t.Errorf("in another folder: %s", got)
 	}

@@ -30,12 +30,13 @@ func Edited(text []byte, edits []Edit) []byte {
 		counted = offset
 		value := strconv.FormatFloat(e.Value, 'f', -1, 64)
 		if at == e.Table {
-			lines[line] = fmt.Appendf(nil, "%s%s = %s\n", lines[line], e.Key, value)
+			end := lines[line][len(bytes.TrimRight(lines[line], "\r\n")):]
+			lines[line] = fmt.Appendf(nil, "%s%s = %s%s", lines[line], e.Key, value, end)
 			continue
 		}
 		key, rest, _ := bytes.Cut(lines[line], []byte("="))
 		old, _, _ := bytes.Cut(rest, []byte("#"))
-		after := rest[len(bytes.TrimRight(old, " \t\n")):]
+		after := rest[len(bytes.TrimRight(old, " \t\r\n")):]
 		lines[line] = fmt.Appendf(nil, "%s= %s%s", key, value, after)
 	}
 	return bytes.Join(lines, nil)
