@@ -17,12 +17,11 @@ import (
 	"github.com/utdoa/utdoa/dsp/unit"
 )
 
-func writeText(t *testing.T, path, text string) string {
+func writeText(t *testing.T, path, text string) {
 	t.Helper()
 	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	return path
 }
 
 func readText(t *testing.T, path string) string {
