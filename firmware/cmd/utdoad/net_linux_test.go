@@ -14,6 +14,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/utdoa/utdoa/rpp"
 )
 
 // TestNetCluster has two SMLCs call without a pause while each kind of node dies,
@@ -204,7 +206,9 @@ func TestNetEmbedded(t *testing.T) {
 
 // TestNetAntennas has the longest reports: a hopping caller's, from two antennas a site.
 func TestNetAntennas(t *testing.T) {
-	r := newRig(t, 5, "--antennas=2", "--multi-channel", "--hopping", "--carriers=3", "--coherent-hops", "--rate=1.3e6")
+	// Only cyclic hopping, over a divisor of its 104 frames, carries on where the recording loops.
+	r := newRig(t, 5, "--antennas=2", "--multi-channel", "--hopping", "--hsn=0", "--carriers=4", "--coherent-hops",
+		"--carrier-span=600e3", "--rate=1.3e6")
 	pde := r.newHost("pde1")
 	fabric := pde.address(pde.ip, 4222)
 	pde.makePDE(fmt.Sprintf("listen = %q", fabric))
@@ -214,6 +218,9 @@ func TestNetAntennas(t *testing.T) {
 	s := newSMLC(pde)
 	r.await("a fix", s.call)
 	r.needRoot()
+	measureTraffic(s, lmus)
+	const within50M = 19
+	pde.request.QoS = rpp.Some(rpp.QoS{Horizontal: rpp.Some[rpp.Uncertainty](within50M)})
 	measureTraffic(s, lmus)
 }
 

@@ -40,7 +40,8 @@ func (c *call) listen(ctx context.Context) *Result {
 		ctx, cancel = context.WithDeadline(ctx, deadline.Add(-solveTime))
 		defer cancel()
 	}
-	stride, checkpoint := 1, c.firstReport(wanted)
+	plan := c.planReports(wanted)
+	stride, checkpoint := plan.firstStride, plan.first
 	for round := 1; ; round++ {
 		emissions := c.read(ctx, c.frames(round, stride))
 		timeUp := time.Duration(round)*roundTime >= limit
@@ -59,23 +60,31 @@ func (c *call) listen(ctx context.Context) *Result {
 		if last || result.Err == nil && result.Ellipse.SemiMajor <= wanted && result.Bursts >= fabric.RoundFrames/2 {
 			return result
 		}
+		if round == plan.first {
+			stride = 1
+		}
 		if result.Err == nil && !conditions.Open && conditions.Looks < enoughLooks && result.Bursts >= toa.MaxBursts/3 {
 			stride = sparseStride
 		}
-		checkpoint += min(checkpoint, 8)
+		checkpoint += plan.apart
 	}
 }
 
-// firstReport is the round after which the sites first report. A report is the longest message, and
-// longer with hops, so one that came sooner would take a reference LMU's link over 64 kbit/s.
-func (c *call) firstReport(wantedSemiMajor float64) int {
+// reportPlan is when the sites report, in rounds. A report is the longest message, and longer with
+// hops, so it must come seldom enough to keep a reference LMU's link under 64 kbit/s.
+type reportPlan struct {
+	first, apart int
+	firstStride  int // one speech frame in so many is measured before the first
+}
+
+func (c *call) planReports(wantedSemiMajor float64) reportPlan {
 	switch {
-	case wantedSemiMajor > goodEnough:
-		return 2
 	case len(c.task.Channel.Carriers) > 1:
-		return 7
+		return reportPlan{first: 8, apart: 12, firstStride: 1}
+	case wantedSemiMajor > goodEnough: // a third of the bursts may well do, and make room for an early report
+		return reportPlan{first: 2, apart: 10, firstStride: 3}
 	default:
-		return 5
+		return reportPlan{first: 7, apart: 10, firstStride: 1}
 	}
 }
 

@@ -12,12 +12,13 @@ import (
 // So many reference LMUs demodulate the likeliest emitter, and so many all emitters together.
 const referencesEach, maxReferences = 3, 5
 
-// frames returns those of a round, counted from 1, that are worth reading.
+// frames returns those of a round, counted from 1, that are worth reading: one in stride, and
+// all that the caller must send in.
 func (c *call) frames(round, stride int) fabric.Frames {
 	frames := fabric.Frames{First: (round - 1) * fabric.RoundFrames}
 	for i := range fabric.RoundFrames {
 		use := c.use(frames.First + i)
-		if use != gsm.Foreign && (frames.First+i)%stride == 0 {
+		if use == gsm.Always || use != gsm.Foreign && (frames.First+i)%stride == 0 {
 			frames.Mask |= 1 << i
 		}
 	}

@@ -61,6 +61,7 @@ type simFlags struct {
 	Channel    string       `group:"Caller" placeholder:"TYPE" help:"TCH/F, TCH/H, SDCCH/4 or SDCCH/8."`
 	Subchannel *int         `group:"Caller" placeholder:"N" help:"Subchannel; the seed picks one otherwise."`
 	Timeslot   *int         `group:"Caller" placeholder:"N" help:"Timeslot; the seed picks one otherwise."`
+	HSN        *int         `group:"Caller" placeholder:"N" help:"Hopping sequence number; the seed picks one otherwise. 0 is cyclic."`
 	Talk       *sim.Talk    `group:"Caller" help:"continuous, dtx, amr, spurts or silent."`
 	Level      *float64     `group:"Caller" placeholder:"DB" help:"Es/N0 at the best site."`
 	Profile    *sim.Profile `group:"Caller" help:"Multipath: los, exponential, tu, ra, ht or street."`
@@ -139,6 +140,7 @@ func (f *simFlags) spec() (sim.Spec, error) {
 	override(&spec.FrameTimeSlots, f.FrameTimeError)
 	override(&spec.Subchannel, f.Subchannel)
 	override(&spec.Timeslot, f.Timeslot)
+	override(&spec.HSN, f.HSN)
 	override(&spec.Talk, f.Talk)
 	override(&spec.BestDB, f.Level)
 	override(&spec.Profile, f.Profile)

@@ -24,7 +24,7 @@ var subchannels = map[gsm.ChannelType]int{gsm.TCHF: 1, gsm.TCHH: 2, gsm.SDCCH4: 
 // addCallers puts the target and everyone else on the air.
 func (s *scene) addCallers() {
 	d := newDice(s.seed, "channel")
-	hsn, index := d.IntN(64), d.IntN(s.Carriers)
+	hsn, index := d.choose(s.HSN, 64), d.IntN(s.Carriers)
 	// traffic is a TCH/F on the i-th carrier, or with MAIO i.
 	traffic := func(i, timeslot int) gsm.Channel {
 		c := gsm.Channel{Type: gsm.TCHF, Timeslot: timeslot, TSC: s.TSC, Carriers: s.carriers[i : i+1]}

@@ -12,7 +12,8 @@ import (
 var open = Spec{
 	Duration: 480 * time.Millisecond,
 	Layout:   Lattice, Sites: 7, SpacingM: 2500, ClockErrorNS: 10, Antennas: 1, Sectors: 1,
-	Channel: gsm.TCHF, Timeslot: Any, Subchannel: Any, TSC: Any, Carriers: 1, Talk: Continuous, BestDB: 25,
+	Channel: gsm.TCHF, Timeslot: Any, Subchannel: Any, TSC: Any, HSN: Any,
+	Carriers: 1, Talk: Continuous, BestDB: 25,
 	Profile: LineOfSight, DecayNS: 300,
 	NeighbourDB: Exactly(27), InterfererFrames: Any, RepeaterDelayNS: Between(3000, 8000),
 	SampleRate: 600 * unit.KHz, TuningOffset: 50 * unit.KHz, Format: "ci8", GapDuration: 10 * time.Millisecond,

@@ -108,6 +108,7 @@ type Spec struct {
 	// The caller.
 	Channel                   gsm.ChannelType
 	Timeslot, Subchannel, TSC int        // or Any
+	HSN                       int        // or Any; 0 hops in a cycle, so that a recording can be looped
 	Carriers                  int        // that the cell uses
 	CarrierSpan               unit.Hertz // from the lowest of them to the highest; 0 fills five places in eight
 	Hopping                   bool       // over all of them
@@ -187,6 +188,7 @@ func (s *Spec) Check() error {
 		within("drift in ppm", -50, 50, s.DriftPPM),
 		within("frame time error in timeslots", -1e6, 1e6, s.FrameTimeSlots),
 		within("timeslot", Any, 7, s.Timeslot),
+		within("hopping sequence number", Any, 63, s.HSN),
 		within("subchannel", Any, 7, s.Subchannel),
 		within("training sequence", Any, 7, s.TSC),
 		within("number of carriers", 1, 64, s.Carriers),
