@@ -3,6 +3,7 @@ package pde
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/utdoa/utdoa/dsp/mlat"
 )
@@ -77,7 +78,7 @@ var environments = [...]struct {
 // Walls near a caller in a town move it alike for all sites, since a reflection comes from the
 // handset's mirror image. No number of fades averages that away, so it rules where there are many.
 const (
-	standingDisplacement, movingDisplacement = 10, 22 // m
+	standingDisplacement, movingDisplacement = 10, 17 // m
 	fewLooks, manyLooks                      = 12, 24
 )
 
@@ -176,11 +177,26 @@ func (s *solution) displacement() float64 {
 }
 
 // hiddenDetours is how far NLOS paths may have moved a fix, in metres, where most of its sites show large
-// residuals. Sites on one side share their obstacles, so as much again goes into the position.
+// residuals. Sites on one side share their obstacles, so part of the excess goes into the position.
 func hiddenDetours(fix *mlat.Fix) float64 {
-	const usualNS, metresPerNS = 130, 0.6
+	const usualNS, metresPerNS, mostMetres = 130, 0.6, 70
 	residualNS := median(fix.Sites, func(v mlat.Verdict) float64 { return math.Abs(v.ResidualNS) })
-	return metresPerNS * max(residualNS-usualNS, 0)
+	return min(metresPerNS*max(residualNS-usualNS, 0), mostMetres)
+}
+
+// loneStreet is how far the fix may be drawn towards a site that looks down the caller's street, in metres.
+// If the others are far weaker and yet show little multipath, they get the caller off one wall, all late.
+func (s *solution) loneStreet() float64 {
+	const metres, leadDB, shortSpreadNS = 50, 18, 200
+	var levels []float64
+	for _, site := range s.Sites {
+		levels = append(levels, site.EsN0DB)
+	}
+	slices.Sort(levels)
+	if levels[len(levels)-1]-levels[len(levels)-2] < leadDB {
+		return 0
+	}
+	return metres * max(1-s.medianSpreadNS()/shortSpreadNS, 0)
 }
 
 // widen adds to a fix's ellipse what its residuals cannot show, given each environment's chance.
@@ -207,7 +223,7 @@ func (s *solution) widen(fix *mlat.Fix, chances []float64) {
 		displacement /= 2
 	}
 	if s.inTown() {
-		displacement = math.Hypot(displacement, hiddenDetours(fix))
+		displacement = math.Hypot(displacement, math.Hypot(hiddenDetours(fix), s.loneStreet()))
 	}
 	displacement *= math.Sqrt(math.Log1p(-s.problem.Confidence) / math.Log1p(-0.68))
 	fix.Ellipse.SemiMajor = math.Hypot(factor*fix.Ellipse.SemiMajor, displacement)
