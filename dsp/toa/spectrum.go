@@ -28,6 +28,7 @@ const (
 type spectrum struct {
 	values [maxPoints]complex128
 	noise  [maxPoints]float64
+	drift  float64 // of its oscillator, in turns from one round of cyclic hopping to the next
 }
 
 // comparison is one burst's phase at an antenna, less that at the reference antenna.
@@ -71,7 +72,9 @@ func (s *spectrum) set(series, reference *hopSeries) bool {
 		return false
 	}
 	power /= carriers
-	turns, excess := meanTurns(compared)
+	perFrame, period := driftRate(compared)
+	turns, excess := meanTurns(compared, perFrame)
+	s.drift = perFrame * float64(period) / (2 * math.Pi)
 	for k, count := range counts[:reference.carriers] {
 		const unknown = 100
 		s.values[2*k], s.values[2*k+1], s.noise[2*k] = 0, 0, unknown
@@ -89,9 +92,8 @@ func (s *spectrum) set(series, reference *hopSeries) bool {
 
 // meanTurns returns each carrier's phase once the oscillators' drift is taken out, and
 // how far the bursts scatter about it beyond their noise.
-func meanTurns(compared []comparison) (turns [maxHops]complex128, excess float64) {
+func meanTurns(compared []comparison, perFrame float64) (turns [maxHops]complex128, excess float64) {
 	var drifts [hopBursts]complex128
-	perFrame := driftRate(compared)
 	for i, c := range compared {
 		drifts[i] = cmplx.Rect(1, perFrame*float64(c.frame-compared[0].frame))
 	}
@@ -118,8 +120,9 @@ func meanTurns(compared []comparison) (turns [maxHops]complex128, excess float64
 	return turns, max(squares/weights, 0)
 }
 
-// driftRate is in radians a frame, from bursts that soon follow another on their carrier.
-func driftRate(compared []comparison) float64 {
+// driftRate is in radians a frame, from bursts that soon follow another on their carrier. Those
+// all lie a multiple of period frames apart, so the rate is known only within a turn each period.
+func driftRate(compared []comparison) (perFrame float64, period int32) {
 	var last [maxHops]*comparison
 	moment, inertia := 0.0, 1e-9
 	for i := range compared {
@@ -128,10 +131,13 @@ func driftRate(compared []comparison) float64 {
 			frames := float64(c.frame - before.frame)
 			moment += c.weight * frames * cmplx.Phase(c.turn*cmplx.Conj(before.turn))
 			inertia += c.weight * frames * frames
+			for gap := c.frame - before.frame; gap > 0; { // Euclid
+				period, gap = gap, period%gap
+			}
 		}
 		last[c.hop] = c
 	}
-	return moment / inertia
+	return moment / inertia, period
 }
 
 // localTurn is the mean miss of the bursts around one. Only other carriers' count, lest a moving channel pass for drift.

@@ -25,6 +25,8 @@ const (
 	// What fitting one carrier's phase gains by chance, in log-likelihood.
 	phasePenalty = 3.5
 
+	mostDrift = 0.17 // turns rms: half a turn is then three standard deviations, and chance gives 0.29
+
 	decaySigma = 0.9 // of a profile's logarithm, about what one carrier shows
 )
 
@@ -122,7 +124,7 @@ func (y *synthesiser) gather(arrivals []Arrival, summaries []*Summary, reference
 			y.sites = append(y.sites, s)
 		}
 	}
-	if len(y.sites) < minWideSites {
+	if len(y.sites) < minWideSites || y.driftAliases() {
 		return false
 	}
 	if y.band == nil {
@@ -130,6 +132,16 @@ func (y *synthesiser) gather(arrivals []Arrival, summaries []*Summary, reference
 	}
 	y.band.set(reference)
 	return true
+}
+
+// driftAliases reports whether the oscillators lie so far apart that some may gain a whole turn in a
+// round of cyclic hopping (HSN 0). That turn would lie evenly across the carriers, as a delay's does.
+func (y *synthesiser) driftAliases() bool {
+	squares := 0.0
+	for i := range y.sites {
+		squares += y.sites[i].spectra[0].drift * y.sites[i].spectra[0].drift
+	}
+	return squares > mostDrift*mostDrift*float64(len(y.sites)-1)
 }
 
 func (s *wideSite) usualDecayNS() float64 { return 0.7*s.arrival.SpreadNS + leastDecayNS }

@@ -18,6 +18,7 @@ type hopScene struct {
 	esN0dB   float64 // less 20 dB
 	spoil    func(b *Burst, site int)
 	turnRate float64 // of the later paths, in radians a frame
+	cyclic   bool
 
 	summaries []*Summary
 	delaysNS  []float64
@@ -31,6 +32,9 @@ func (b *bench) hopping(scene hopScene) hopScene {
 	for i := range bits {
 		bits[i], phases[i] = airtest.RandomBurst(b.random, 3), b.phase()
 		carriers[i] = base + unit.Hertz((5*i+i/6)%6)*600*unit.KHz
+		if scene.cyclic {
+			carriers[i] = base + unit.Hertz(i%6)*600*unit.KHz
+		}
 	}
 	for site := range scene.sites {
 		first, oscillator := 18_000+4000*b.random.Float64(), 0.05*b.random.NormFloat64()
@@ -92,6 +96,17 @@ func TestPhaseAcrossCarriersSharpensTheDelay(t *testing.T) {
 		if joined < scene.sites-1 || after > before/2 {
 			t.Errorf("%s: %.0f ns become %.0f ns, with %d sites joined", name, before, after, joined)
 		}
+	}
+}
+
+func TestCyclicHopsAreJoinedOnlyIfTheOscillatorsAreClose(t *testing.T) {
+	scene := hopScene{sites: 8, spreadNS: 400, cyclic: true}
+	near := newBench(1).hopping(scene)
+	scene.spoil = func(b *Burst, site int) { b.Phase = 0.23 * float64(site*b.Frame) } // 8 Hz from site to site
+	apart := newBench(1).hopping(scene)
+	_, joinedNear := near.scatter()
+	if _, joinedApart := apart.scatter(); joinedNear < 7 || joinedApart > 0 {
+		t.Errorf("%d sites are joined, and %d with their oscillators apart", joinedNear, joinedApart)
 	}
 }
 

@@ -79,6 +79,7 @@ var environments = [...]struct {
 // handset's mirror image. No number of fades averages that away, so it rules where there are many.
 const (
 	standingDisplacement, movingDisplacement = 10, 17 // m
+	builtUpDisplacement                      = 10     // m more for a driver, where the delay spread is long
 	fewLooks, manyLooks                      = 12, 24
 )
 
@@ -154,26 +155,26 @@ func (s *solution) setEnvironments() {
 // displacement is how far multipath may move the fix without a residual, in metres at 68%.
 func (s *solution) displacement() float64 {
 	const builtUpSpreadNS = 400
-	metres, spreadNS := 0.0, s.medianSpreadNS()
+	metres, builtUp := 0.0, min(1, s.medianSpreadNS()/builtUpSpreadNS)
 	switch s.callKind() {
 	case standing:
 		metres = standingDisplacement
 	case walking:
 		metres = movingDisplacement * max(s.conditions.Looks-fewLooks, 0) / (manyLooks - fewLooks)
 	case driving:
-		metres = movingDisplacement
+		metres = movingDisplacement + builtUpDisplacement*builtUp
 	}
 	if !s.inTown() {
-		return metres * min(1, spreadNS/builtUpSpreadNS)
+		return metres * builtUp
 	}
 	// Where the delay spread is alike at all sites, they all see the caller by the same reflectors.
-	const sharedReflectors, unlikeSigma = 65, 0.7 // m; of the spread's logarithm
+	const sharedReflectors, unlikeSigma = 60, 0.7 // m; of the spread's logarithm
 	var logs moments
 	for _, site := range s.Sites {
 		logs.add(math.Log(site.SpreadNS+30), 1)
 	}
-	alike := max(1-math.Sqrt(logs.variance())/unlikeSigma, 0)
-	return math.Hypot(metres, sharedReflectors*alike*min(1, spreadNS/builtUpSpreadNS))
+	alike := math.Sqrt(max(1-math.Sqrt(logs.variance())/unlikeSigma, 0))
+	return math.Hypot(metres, sharedReflectors*alike*builtUp)
 }
 
 // hiddenDetours is how far NLOS paths may have moved a fix, in metres, where most of its sites show large

@@ -194,10 +194,11 @@ func (s *solution) repeaterSigns(fix *mlat.Fix, fixed bool) signs {
 // couldHideRepeater reports whether a loud donor counts against an unchecked fix. A street that runs
 // towards the mast is as loud, but the handset and its repeater together leave the fix far vaguer.
 func (s *solution) couldHideRepeater(fix *mlat.Fix, excessDB float64) bool {
-	if s.conditions.Open {
-		return excessDB > beamedDB+shadowingDB
+	noStreets := s.conditions.Open || !s.inTown()
+	if noStreets && excessDB > beamedDB+shadowingDB {
+		return true
 	}
-	return fix.Ellipse.SemiMajor > usualReach
+	return !s.conditions.Open && fix.Ellipse.SemiMajor > usualReach
 }
 
 // lateAtCell reports whether the cell's site is later than the others, and yet the one that has the
