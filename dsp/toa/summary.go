@@ -2,6 +2,7 @@ package toa
 
 import (
 	"cmp"
+	"iter"
 	"math"
 	"math/bits"
 	"math/cmplx"
@@ -77,27 +78,62 @@ func (l *Listener) Summarise(w *Workspace, dst *Summary) {
 			dst.noise[i] += float64(e.weight*x) / float64(len(kept))
 		}
 	}
-	// A beam that follows an interferer would pass for fading.
-	dst.aligned = !nulled && (dst.Detected || dst.Faint)
+	peakNS := peak(&total)
+	weights := paths().correlation(peakNS)
+	noise := dst.noise.along(&weights)
+	snr := total.along(&weights)/(float64(len(kept))*noise) - 1
+	if !nulled && snr > minHopSNR {
+		dst.gatherHops(kept, peakNS)
+	}
+	slices.SortStableFunc(kept, byFading)
+	// A beam that follows an interferer would pass for fading. Weak bursts gain by being turned only if they add up.
+	found := dst.Detected || dst.Faint
+	dst.aligned = !nulled && (snr > clearBurstSNR || found && !fadesFast(kept, &weights, noise))
 	if !dst.aligned {
 		dst.terms[0], dst.scatter[0] = len(kept), total
 		return
 	}
-	peakNS := peak(&total)
-	weights := paths().correlation(peakNS)
-	if total.along(&weights) > (1+minHopSNR)*float64(len(kept))*dst.noise.along(&weights) {
-		dst.gatherHops(kept, peakNS)
+	for series := range eachSeries(kept) {
+		w.align(series, &weights, &dst.noise)
+		w.transform(dst, len(series))
 	}
-	slices.SortStableFunc(kept, byFading)
-	for len(kept) > 0 {
-		n := 1
-		for n < len(kept) && byFading(kept[n], kept[0]) == 0 {
-			n++
+}
+
+// eachSeries yields the runs of estimates that are sorted byFading.
+func eachSeries(estimates []*estimate) iter.Seq[[]*estimate] {
+	return func(yield func([]*estimate) bool) {
+		for len(estimates) > 0 {
+			n := 1
+			for n < len(estimates) && byFading(estimates[n], estimates[0]) == 0 {
+				n++
+			}
+			if !yield(estimates[:n]) {
+				return
+			}
+			estimates = estimates[n:]
 		}
-		w.align(kept[:n], &weights, &dst.noise)
-		w.transform(dst, n)
-		kept = kept[n:]
 	}
+}
+
+// fadesFast reports whether the peaks' power changes from burst to burst more as Rayleigh fading makes
+// it than as noise does. In units of the noise's, its variance is 2 SNR + 1, and fading adds the SNR's square.
+func fadesFast(estimates []*estimate, weights *vector, noise float64) bool {
+	var variance, ofNoise, ofFading float64
+	for series := range eachSeries(estimates) {
+		var last, sum float64
+		for n, e := range series {
+			power := squared(e.along(weights)) * float64(e.weight) / noise
+			if n > 0 {
+				variance += (power - last) * (power - last) / 2
+			}
+			last, sum = power, sum+power
+		}
+		snr, changes := max(sum/float64(len(series))-1, 0), float64(len(series)-1)
+		ofNoise += changes * (2*snr + 1)
+		ofFading += changes * snr * snr
+	}
+	chance := 2 * ofNoise / math.Sqrt(float64(len(estimates))) // about one standard error
+	return variance > ofNoise+max(ofFading/3, chance)
 }
 
 // byFading orders estimates into series: each antenna fades in its own way on each carrier.

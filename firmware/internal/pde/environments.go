@@ -15,7 +15,7 @@ import (
 // biases are the ways in which a site's time errs, beyond what its signal shows.
 var biases = [...]mlat.Bias{
 	// The power delay profile is more, or less, like those that the estimator knows.
-	{Scale: 0.7}, {Scale: 1}, {Scale: 1.5, Lean: 1},
+	{Scale: 0.7}, {Scale: 1}, {Scale: 1.5, Lean: 0.7},
 
 	// NLOS: the first path is itself late.
 	{Scale: 1, MeanNS: 50, SigmaNS: 45}, {Scale: 1, MeanNS: 170, SigmaNS: 110}, {Scale: 1, MeanNS: 500, SigmaNS: 260},

@@ -18,8 +18,8 @@ const (
 	// How long a caller is listened to at most, by what the request says of delay.
 	hurriedListen, usualListen, patientListen = 8 * roundTime, 40 * roundTime, 64 * roundTime
 
-	// Slow fading needs time more than bursts. With fewer looks than this after
-	// a third of the bursts, only one frame in sparseStride is measured from then on.
+	// Slow fading needs time more than bursts. With fewer looks than this, and
+	// half of the bursts taken, only one frame in sparseStride is measured from then on.
 	enoughLooks, sparseStride = 20, 5
 
 	// An ellipse this small is limited by the clocks, not by the signal.
@@ -42,7 +42,11 @@ func (c *call) listen(ctx context.Context) *Result {
 	}
 	plan := c.planReports(wanted)
 	stride, checkpoint := plan.firstStride, plan.first
+	slowFading := false
 	for round := 1; ; round++ {
+		if slowFading && c.bursts() >= toa.MaxBursts/2 {
+			stride = sparseStride
+		}
 		emissions := c.read(ctx, c.frames(round, stride))
 		timeUp := time.Duration(round)*roundTime >= limit
 		burstsFull := c.bursts()+fabric.RoundFrames/stride > toa.MaxBursts
@@ -63,9 +67,7 @@ func (c *call) listen(ctx context.Context) *Result {
 		if round == plan.first {
 			stride = 1
 		}
-		if result.Err == nil && !conditions.Open && conditions.Looks < enoughLooks && result.Bursts >= toa.MaxBursts/3 {
-			stride = sparseStride
-		}
+		slowFading = result.Err == nil && !conditions.Open && conditions.Looks < enoughLooks
 		checkpoint += plan.apart
 	}
 }
