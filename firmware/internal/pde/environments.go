@@ -84,7 +84,7 @@ const (
 )
 
 // The widening of a standing call allows for one unlucky fade, which a second antenna or carrier rules out.
-const diverseNarrowing = 0.82
+const diverseNarrowing = 0.75
 
 // With so many sites timed over the whole band, near walls are resolved, and displace the fix half as far.
 const manySynthesised = 6
@@ -217,12 +217,15 @@ func (s *solution) widen(fix *mlat.Fix, chances []float64) {
 			}
 		}
 	}
+	narrowing := 1.0
 	if s.callKind() == standing && s.conditions.Looks > 1.5 {
-		factor *= diverseNarrowing
+		narrowing = diverseNarrowing
 	}
+	factor *= narrowing
 	if s.conditions.Synthesised >= manySynthesised {
-		displacement /= 2
+		narrowing = 0.5
 	}
+	displacement *= narrowing
 	if s.inTown() {
 		displacement = math.Hypot(displacement, math.Hypot(hiddenDetours(fix), s.loneStreet()))
 	}
