@@ -21,8 +21,8 @@ type echoes struct {
 }
 
 // measureEchoes looks along the slope of the correlation peak, where echoes show first.
-func measureEchoes(s *Summary, peakNS, energy float64) (e echoes) {
-	slope, perNS := slopeWeights(peakNS)
+func (s *site) measureEchoes() (e echoes) {
+	slope, perNS := slopeWeights(s.peakNS)
 	e.noise = s.noise.along(&slope)
 	for b, terms := range s.terms {
 		power := s.scatter[b].along(&slope)
@@ -32,8 +32,8 @@ func measureEchoes(s *Summary, peakNS, energy float64) (e echoes) {
 		e.power[b] = power - float64(terms)*e.noise
 		e.total += e.power[b]
 	}
-	e.tilt = max(e.total, 0) / (energy * perNS * perNS)
-	e.tiltNoise = e.noise * math.Sqrt(float64(s.Bursts)) / (energy * perNS * perNS)
+	e.tilt = max(e.total, 0) / (s.energy * perNS * perNS)
+	e.tiltNoise = e.noise * math.Sqrt(float64(s.Bursts)) / (s.energy * perNS * perNS)
 	return e
 }
 

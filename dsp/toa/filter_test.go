@@ -137,7 +137,7 @@ func TestARealHandsetShowsNoMultipath(t *testing.T) {
 	}
 	var summaries []*Summary
 	for _, esN0dB := range []float64{25, 15, 5, 0, -5} {
-		bursts := make([]Burst, 100)
+		bursts := make([]Burst, 300) // so many that its modulation error stands clear of the noise
 		for i := range bursts {
 			bursts[i] = Burst{Bits: clean[i%4].Bits, Window: make([]complex64, gmsk.WindowLen(testLags))}
 			airtest.Noise(bursts[i].Window, gmsk.SampleRate, b.random, esN0dB)

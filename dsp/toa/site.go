@@ -15,12 +15,15 @@ const (
 	hopeless = 9
 
 	bandwidth = 3.3e-4 // rad/ns: the rms of GMSK
+
+	jitterNS = 22 // rms, of a burst's peak, from the handset's modulation error. Fitted to one recorded handset
 )
 
 // site fits delay profiles to one summary. Under a profile the channel's taps are
 // Gaussian, and their covariance follows from the paths' delays and powers.
 type site struct {
 	*Summary
+	noise  matrix // the summary's, and the handset's own
 	peakNS float64
 	total  matrix // the scatter of all bands
 	echoes echoes
@@ -54,7 +57,7 @@ type fit struct {
 }
 
 func (s *site) reset(summary *Summary) {
-	*s = site{Summary: summary, fits: s.fits[:0]}
+	*s = site{Summary: summary, noise: summary.noise, fits: s.fits[:0]}
 	total := &s.total
 	for b, terms := range s.terms {
 		if terms > 0 {
@@ -65,10 +68,22 @@ func (s *site) reset(summary *Summary) {
 	s.top = paths().correlation(s.peakNS)
 	noise, all := float64(s.Bursts)*s.noise.along(&s.top), total.along(&s.top)
 	s.energy = max(all-noise, 0.05*noise)
+	s.addJitter()
 	if s.aligned {
-		s.echoes = measureEchoes(summary, s.peakNS, s.energy)
+		s.echoes = s.measureEchoes()
 		s.depth = max(all-s.scatter[0].along(&s.top)-noise/2, 0) / s.energy
 	}
+}
+
+// addJitter adds to the noise what a handset's modulation error does to each burst's peak.
+// At a loud site that would pass for short, fast-fading multipath.
+func (s *site) addJitter() {
+	slope, early := paths().channel(s.peakNS+stepNS/2), paths().channel(s.peakNS-stepNS/2)
+	gain := dot(&early, &s.top)
+	for i := range slope {
+		slope[i] = (slope[i] - early[i]) / gain * jitterNS / stepNS
+	}
+	s.noise.addOuter(s.energy/float64(s.Bursts), &slope)
 }
 
 // snr is that of a whole burst, as a power ratio.
