@@ -13,22 +13,38 @@ import (
 	"github.com/utdoa/utdoa/firmware/internal/lcs"
 )
 
-func init() { register[askCommand]("ask", "Print what an AMF knows, over FLAP.") }
+func init() {
+	register[askCommand]("ask", "Ask a running server where a caller is, over MLP, or an AMF what it knows, over FLAP.")
+}
 
 type askCommand struct {
-	Address  string   `arg:"" help:"Where the AMF listens."`
-	Terminal []string `arg:"" optional:"" help:"Members of a terminal, such as ip=192.0.2.7. Without any, all records are listed."`
+	Address  string   `arg:"" help:"The server's .toml file or its MLP URL; or the host:port of an AMF."`
+	Terminal []string `arg:"" optional:"" help:"The caller, such as imsi=001010123456789. An AMF takes several, or none."`
 	flap.Credentials
-	Since   time.Time     `placeholder:"TIME" help:"List only what was recorded after this time, in RFC 3339."`
-	Timeout time.Duration `default:"1m" help:"How long to wait (${default})."`
+	Client       string        `placeholder:"ID" help:"The [[client]] to ask as, over MLP."`
+	PasswordFile string        `placeholder:"FILE" help:"Holds its password, which a URL needs unless LCSD_PASSWORD is set."`
+	Since        time.Time     `placeholder:"TIME" help:"List only what an AMF recorded after this time, in RFC 3339."`
+	Timeout      time.Duration `default:"1m" help:"How long to wait (${default})."`
 }
 
 func (*askCommand) Help() string {
-	return `Shows circuit IDs and remote IDs as the wire map needs them.
+	return `Over MLP this is an emergency request, which the server authorises and audits like any other.
+It names the caller by imsi, msisdn, imei, ip, mac or esqk.
 
-Example:
+An AMF lists all its records unless a terminal is named, with circuit IDs and remote IDs as the wire map needs them.
 
+Examples:
+
+  lcsd ask /etc/utdoa/lcsd.toml imsi=001010123456789
+  lcsd ask https://lcsd.example:9211 imsi=001010123456789 --client psap --password-file secret
   lcsd ask 127.0.0.1:9535 ip=192.0.2.7`
+}
+
+func (c *askCommand) Run(s *cli.Session) error {
+	if c.Client != "" || c.hasURL() || c.hasSettings() {
+		return c.askServer(s)
+	}
+	return c.askAMF(s)
 }
 
 var memberArgument = regexp.MustCompile(`^([A-Za-z][\w.-]*)=(.+)$`)
@@ -54,7 +70,7 @@ func (c *askCommand) terminal() (terminal flap.Object, err error) {
 	return terminal, err
 }
 
-func (c *askCommand) Run(s *cli.Session) error {
+func (c *askCommand) askAMF(s *cli.Session) error {
 	const maxListed = 100_000
 	terminal, err := c.terminal()
 	if err != nil {

@@ -35,7 +35,7 @@ func (c *serveCommand) Run(s *cli.Session) error {
 		return err
 	}
 	addresses := core.Addresses()
-	if len(addresses) == 0 {
+	if len(addresses) == 0 && !settings.Dials() {
 		err = fmt.Errorf("%s: no section has listen, so there is nothing to serve", c.File)
 	} else if err = s.Print(listening{addresses}); err == nil {
 		<-s.Ctx.Done()

@@ -1,6 +1,5 @@
-// Package smlc is a test SMLC. It keeps links to PDEs, coordinates the Lb
-// interface with RPP, generates load, and checks a PDE against ATIS-0700003,
-// whose clauses the comments cite.
+// Package smlc is a test SMLC. It places requests, generates load, and checks a
+// PDE against ATIS-0700003, whose clauses the comments cite.
 package smlc
 
 import "github.com/utdoa/utdoa/rpp"

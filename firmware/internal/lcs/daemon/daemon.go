@@ -4,9 +4,11 @@ package daemon
 import (
 	"log/slog"
 	"path/filepath"
+	"slices"
 
 	"github.com/utdoa/utdoa/firmware/internal/lcs"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/gnss"
+	"github.com/utdoa/utdoa/firmware/internal/lcs/mlp"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/rinex"
 	"github.com/utdoa/utdoa/firmware/internal/setting"
 	"github.com/utdoa/utdoa/hal/textfile"
@@ -60,6 +62,24 @@ func (s *Settings) String() string { return string(setting.TOML(s.keys)) }
 
 // MarshalJSON returns what String does, as one object with the same keys.
 func (s *Settings) MarshalJSON() ([]byte, error) { return setting.JSON(s.keys), nil }
+
+// MLP returns where the server takes requests, and from whom.
+func (s *Settings) MLP() (endpoint lcs.Endpoint, clients []lcs.Client) {
+	for _, front := range s.fronts {
+		if f, ok := front.(*mlp.Front); ok {
+			endpoint = f.Endpoint()
+		}
+	}
+	return endpoint, s.core.Clients
+}
+
+// Dials reports whether requests arrive on a link that the server opens itself, and so needs no port for.
+func (s *Settings) Dials() bool {
+	return slices.ContainsFunc(s.fronts, func(front lcs.Front) bool {
+		dialler, ok := front.(interface{ Dials() bool })
+		return ok && dialler.Dials()
+	})
+}
 
 // Start returns a running server. A sky that is not nil stands in for the navigation files.
 func (s *Settings) Start(sky gnss.Sky, log *slog.Logger) (*lcs.Core, error) {

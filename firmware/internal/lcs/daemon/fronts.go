@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"github.com/utdoa/utdoa/firmware/internal/lcs"
+	"github.com/utdoa/utdoa/firmware/internal/lcs/bsc"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/hybrid"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/ldf"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/lte"
@@ -12,12 +13,14 @@ import (
 // fronts returns every front with its defaults, in the order in which they start.
 // Those that take clients' requests come last, so that no request misses a method.
 func fronts() []lcs.Front {
+	pdes := new(hybrid.Front)
 	return []lcs.Front{
 		// Methods.
 		&supl.Front{LPP: lppInSUPL},
 		new(lte.Front),
-		new(hybrid.Front),
+		pdes,
 		new(ldf.Front),
+		&bsc.Front{PDEs: pdes},
 
 		// Clients.
 		new(mlp.Front),

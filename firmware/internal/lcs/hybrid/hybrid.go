@@ -4,6 +4,7 @@ package hybrid
 
 import (
 	"context"
+	"net"
 	"slices"
 	"time"
 
@@ -12,8 +13,16 @@ import (
 	"github.com/utdoa/utdoa/rpp"
 )
 
+// Method names a PDE's answers.
+const Method = "U-TDOA"
+
 // Front is the sections [[pde]].
-type Front struct{ pdes []pde }
+type Front struct {
+	// Dial, if set, stands in for TCP.
+	Dial func(ctx context.Context, address string) (net.Conn, error)
+
+	pdes []pde
+}
 
 type pde struct {
 	address string
@@ -43,6 +52,9 @@ func (f *Front) Start(core *lcs.Core) error {
 	for i := range f.pdes {
 		p := &f.pdes[i]
 		target := rpp.Target{Address: p.address, ClientConfig: rpp.ClientConfig{Framing: rpp.Bare + rpp.Framing(p.framing)}}
+		if f.Dial != nil {
+			target.Dial = func(ctx context.Context) (net.Conn, error) { return f.Dial(ctx, p.address) }
+		}
 		p.link = rpp.KeepLink(target, 0, core.Log)
 		core.Go(func(ctx context.Context) {
 			<-ctx.Done()
@@ -53,41 +65,76 @@ func (f *Front) Start(core *lcs.Core) error {
 	return nil
 }
 
-// Locate asks the first PDE that serves the caller's area and whose link is up.
+// Locate asks about a channel that the request itself describes.
 func (f *Front) Locate(ctx context.Context, r *lcs.Request) (lcs.Answer, error) {
 	if r.Target.Radio == nil {
 		return lcs.Answer{}, lcs.NotApplicable
 	}
 	deadline, _ := ctx.Deadline()
-	request := &rpp.Request{
-		Radio: *r.Target.Radio, ClientType: rpp.Some(rpp.ClientEmergency),
-		ResponseTime: min(max(time.Until(deadline), 500*time.Millisecond), 127*time.Second),
+	call, err := f.Ask(rpp.Request{Radio: *r.Target.Radio, ClientType: rpp.Some(rpp.ClientEmergency)}, deadline)
+	if err != nil {
+		return lcs.Answer{}, err
 	}
+	return call.Answer(ctx)
+}
+
+func (p pde) serves(cell rpp.CellID) bool {
+	return len(p.lacs) == 0 || slices.Contains(p.lacs, cell.LAC)
+}
+
+// Any reports whether the settings have a PDE.
+func (f *Front) Any() bool { return len(f.pdes) > 0 }
+
+// Serves reports whether the settings have a PDE for a cell.
+func (f *Front) Serves(cell rpp.CellID) bool {
+	return slices.ContainsFunc(f.pdes, func(p pde) bool { return p.serves(cell) })
+}
+
+// Ask starts a transaction with the first PDE that serves the caller's area and whose link is up.
+func (f *Front) Ask(request rpp.Request, deadline time.Time) (*Call, error) {
+	request.ResponseTime = min(max(time.Until(deadline), 500*time.Millisecond), 127*time.Second)
 	var failure error = lcs.NotApplicable
 	for _, p := range f.pdes {
-		if len(p.lacs) > 0 && !slices.Contains(p.lacs, request.Cell.LAC) {
+		if !p.serves(request.Cell) {
 			continue
 		}
-		call, err := p.link.Start(request)
+		call, err := p.link.Start(&request)
 		if err == nil {
-			return await(ctx, call)
+			return &Call{call, p}, nil
 		}
 		failure = lcs.SystemFailure.Errorf("PDE %s: %w", p.address, err)
 	}
-	return lcs.Answer{}, failure
+	return nil, failure
 }
 
-func await(ctx context.Context, call *rpp.Call) (lcs.Answer, error) {
-	response, err := call.Wait(ctx)
+// Call is a transaction with one PDE.
+type Call struct {
+	*rpp.Call
+	pde pde
+}
+
+// CanFollow reports whether a Reset can take the transaction to a cell. One without a LAC is left to the PDE.
+func (c *Call) CanFollow(cell rpp.CellID) bool {
+	return cell.Form == rpp.CellCIOnly || c.pde.serves(cell)
+}
+
+// Refusal is a PDE's response without a position.
+type Refusal struct{ rpp.Response }
+
+func (r Refusal) Error() string { return r.Cause.Value.String() }
+
+// Answer waits for the PDE's response. If ctx ends first, the transaction is terminated.
+func (c *Call) Answer(ctx context.Context) (lcs.Answer, error) {
+	response, err := c.Wait(ctx)
 	switch {
 	case err != nil:
 		return lcs.Answer{}, lcs.CauseOf(err).Errorf("PDE: %w", err)
 	case !response.Estimate.Present:
-		return lcs.Answer{}, lcs.MethodFailure.Errorf("PDE: %v", response.Cause.Value)
+		return lcs.Answer{}, lcs.MethodFailure.Errorf("PDE: %w", Refusal{response})
 	}
 	shape, err := lcs.FromGAD(response.Estimate.Value)
 	if err != nil {
 		return lcs.Answer{}, lcs.MethodFailure.Errorf("PDE: %w", err)
 	}
-	return lcs.Answer{Shape: shape, Time: time.Now(), Method: "U-TDOA", Measured: true}, nil
+	return lcs.Answer{Shape: shape, Time: time.Now(), Method: Method, Measured: true}, nil
 }

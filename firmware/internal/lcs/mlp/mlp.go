@@ -33,6 +33,9 @@ func (f *Front) Keys(dir string) []setting.Key {
 	))}
 }
 
+// Endpoint is where requests are taken.
+func (f *Front) Endpoint() lcs.Endpoint { return f.endpoint }
+
 // Check refuses a port that nobody may use.
 func (f *Front) Check(root *setting.Node) error {
 	section := root.Child("mlp")
