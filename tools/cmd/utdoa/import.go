@@ -7,7 +7,7 @@ import (
 )
 
 func init() {
-	register[importCommand]("import", "Turn CSV exports of cells and sites into a settings file.")
+	register[importCommand]("import", "Turn CSV exports of cells and sites, or an osmo-bsc.cfg, into a settings file.")
 }
 
 type importCommand struct {
@@ -24,10 +24,13 @@ type importCommand struct {
 func (importCommand) Help() string {
 	return `A cell needs the columns lac, ci, lat, lon, height_m, bcch_arfcn and bsic; a site with an LMU needs id, lat, lon and height_m. Their usual other names are known, and so are OpenCellID's. What lacks a value is written as a comment, to be filled in.
 
+An osmo-bsc.cfg gives cells with their carriers and BSICs, and an osmo-smlc.cfg gives their positions.
+
 Examples:
 
   utdoa import cells.csv sites.csv -o network.toml
-  utdoa import radio-plan.csv 262.csv.gz --mnc 01 --height-m 80`
+  utdoa import radio-plan.csv 262.csv.gz --mnc 01 --height-m 80
+  utdoa import osmo-bsc.cfg masts.csv sites.csv -o network.toml`
 }
 
 // importReport prints as the settings, or as a summary once they are in a file.

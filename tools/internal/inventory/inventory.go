@@ -48,15 +48,15 @@ type importer struct {
 	network     *entry // the first cell that named its network
 }
 
-// Import reads CSV files of cells, of sites or of both. Rows of different files
-// that describe the same cell or site are joined, and the earlier file prevails.
+// Import reads CSV files of cells, of sites or of both, and Osmocom's configuration files. Rows of
+// different files that describe the same cell or site are joined, and the earlier file prevails.
 func Import(ctx context.Context, paths []string, opts Options) (*Result, error) {
 	im := &importer{Options: opts, Result: Result{Warnings: []string{}}}
 	if err := im.readOptions(); err != nil {
 		return nil, err
 	}
 	for _, path := range paths {
-		if err := im.readTable(ctx, path); err != nil {
+		if err := im.readFile(ctx, path); err != nil {
 			return nil, err
 		}
 	}
