@@ -5,7 +5,7 @@ import "github.com/utdoa/utdoa/firmware/cli"
 
 var program = cli.Program{
 	Name:        "lcsd",
-	Description: "Locate an emergency caller through SUPL, RRLP and the LTE control plane.",
+	Description: "Locate an emergency caller through a GSM BSC, SUPL, RRLP and the LTE control plane.",
 }
 
 // register adds a command from its own file. *C has a method Run(*cli.Session) error,
