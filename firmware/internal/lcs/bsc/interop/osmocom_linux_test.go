@@ -203,7 +203,8 @@ func TestOsmoSTP(t *testing.T) {
 	r := newRig(t)
 	s := r.simulate(3, "")
 	truth := s.callers[timeslot]
-	r.writeBSCSettings(s, strings.Replace(r.manual("asp asp-lb"), "5001", "5000", 1))
+	// osmo-bsc 1.9 gives the STP its ASP's name, and 1.13 its last AS's.
+	r.writeBSCSettings(s, strings.NewReplacer("5001", "5000", "lb-out", "asp-lb").Replace(r.manual("asp asp-lb")))
 	r.write("osmo-stp.cfg", stpSettings+r.manual("as smlc"))
 	r.start("osmo-stp", "osmo-stp -c osmo-stp.cfg")
 	r.startPDE(s)
