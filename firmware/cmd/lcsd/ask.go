@@ -14,15 +14,15 @@ import (
 )
 
 func init() {
-	register[askCommand]("ask", "Ask a running server where a caller is, over MLP, or an AMF what it knows, over FLAP.")
+	register[askCommand]("ask", "Ask a server where a caller is, over MLP, or an AMF what it knows, over FLAP.")
 }
 
 type askCommand struct {
 	Address  string   `arg:"" help:"The server's .toml file or its MLP URL; or the host:port of an AMF."`
-	Terminal []string `arg:"" optional:"" help:"The caller, such as imsi=001010123456789. An AMF takes several, or none."`
+	Terminal []string `arg:"" optional:"" help:"The caller, as in imsi=001010123456789. An AMF takes any number."`
 	flap.Credentials
 	Client       string        `placeholder:"ID" help:"The [[client]] to ask as, over MLP."`
-	PasswordFile string        `placeholder:"FILE" help:"Holds its password, which a URL needs unless LCSD_PASSWORD is set."`
+	PasswordFile string        `placeholder:"FILE" help:"Its password, for a URL; or set LCSD_PASSWORD."`
 	Since        time.Time     `placeholder:"TIME" help:"List only what an AMF recorded after this time, in RFC 3339."`
 	Timeout      time.Duration `default:"1m" help:"How long to wait (${default})."`
 }

@@ -36,7 +36,8 @@ func serveVTY(t *testing.T, endpoint string) (path, address string) {
 	t.Cleanup(func() { _ = listener.Close() })
 	text := fmt.Sprintf(`bsc = [{name = "north", vty = %q}]
 cell = [{mcc = 1, mnc = 1, lac = 23, ci = 101, lat = 50.5, lon = -10.25, radius_m = 9000}]
-client = [{id = "psap", password = "open <&> sesame"}, {id = "shop", password = "long enough", services = "commercial"}]
+client = [{id = "psap", password = "open <&> sesame"},
+  {id = "shop", password = "long enough", services = "commercial"}]
 [mlp]
 listen = "127.0.0.1:0"
 `, listener.Addr()) + endpoint
@@ -55,7 +56,8 @@ func TestAskOverMLP(t *testing.T) {
 	}
 	t.Setenv("LCSD_PASSWORD", "not the one")
 	plain, address := serveVTY(t, "")
-	secure, secureAddress := serveVTY(t, fmt.Sprintf("cert = %q\nkey = %q", cert, filepath.Join(authority.Dir, "key.pem")))
+	key := filepath.Join(authority.Dir, "key.pem")
+	secure, secureAddress := serveVTY(t, fmt.Sprintf("cert = %q\nkey = %q", cert, key))
 	const caller, ring = " imsi=001010123456789", "timing advance: 3044 m to 4290 m from 50.500000 -10.250000\n"
 	asPSAP := " --client psap --password-file " + secret
 	for _, c := range []struct {
@@ -71,7 +73,7 @@ func TestAskOverMLP(t *testing.T) {
 		{"https://" + secureAddress + caller + asPSAP + " --ca " + cert, 0, ring},
 		{"https://" + secureAddress + caller + asPSAP, 1, "certificate"},
 		{address + caller + " --client psap", 1, "result 3, UNAUTHORIZED APPLICATION"},
-		{plain + " IMSI=001010000000001", 1, "result 5, ABSENT SUBSCRIBER: target unreachable: the subscriber is not in a"},
+		{plain + " IMSI=001010000000001", 1, "result 5, ABSENT SUBSCRIBER: target unreachable"},
 		{plain + caller + " --client shop", 2, "name a [[client]] that has emergency service"},
 		{plain + " 001010123456789", 2, "name one caller"},
 		{plain + " imsi=1<2", 2, "not a valid IMSI"},

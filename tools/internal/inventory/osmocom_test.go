@@ -42,9 +42,10 @@ func TestOsmoBSCIsJoinedToPositions(t *testing.T) {
 	for _, files := range [][]string{
 		{"osmo-bsc.cfg", osmoBSC, "masts.csv", positions},
 		{"masts.csv", positions, "running-config.txt", osmoBSC},
-		{"osmo-bsc.cfg", osmoBSC, "osmo-smlc.cfg", "cells\n lac-ci 7 21 lat 52.5 lon 13.25\n cgi 1 1 7 21 lat 1 lon 1\n"},
+		{"a.cfg", osmoBSC, "osmo-smlc.cfg", "cells\n lac-ci 7 21 lat 52.5 lon 13.25\n cgi 1 1 7 21 lat 1 lon 1\n"},
 	} {
-		if got, err := importFiles(t, Options{HeightM: new(80.0), MCC: "262"}, files...); err != nil || got.Settings != want {
+		got, err := importFiles(t, Options{HeightM: new(80.0), MCC: "262"}, files...)
+		if err != nil || got.Settings != want {
 			t.Errorf("%s and %s: %+v, %v", files[0], files[2], got, err)
 		}
 	}
@@ -55,11 +56,12 @@ func TestOsmoBSCThatRan(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	got, err := importFiles(t, Options{}, "a.cfg", string(config), "b.csv", "lac,ci,lat,lon,height_m\n23,101,52.5,13.25,70\n")
+	const positions = "lac,ci,lat,lon,height_m\n23,101,52.5,13.25,70\n"
+	got, err := importFiles(t, Options{}, "a.cfg", string(config), "b.csv", positions)
 	if err != nil || got.Cells != 1 || got.Incomplete != 1 {
 		t.Fatalf("%+v, %v", got, err)
 	}
-	for _, want := range []string{"\nband = \"dcs1800\"\nbcch_arfcn = 871\nbsic = 61\n", "# lat =\n", "# bcch_arfcn = 860\n"} {
+	for _, want := range []string{"1800\"\nbcch_arfcn = 871\nbsic = 61\n", "# lat =\n", "# bcch_arfcn = 860\n"} {
 		if !strings.Contains(got.Settings, want) {
 			t.Errorf("no %q in\n%s", want, got.Settings)
 		}
@@ -68,7 +70,7 @@ func TestOsmoBSCThatRan(t *testing.T) {
 
 func TestOsmocomErrorsNameTheLine(t *testing.T) {
 	for text, want := range map[string]string{
-		strings.Replace(osmoBSC, "  cell_identity 21\n", "", 1):     "line 4: bts 0 needs a location_area_code and a cell_identity",
+		strings.Replace(osmoBSC, "  cell_identity 21\n", "", 1):     "line 4: bts 0 needs a location_area_code",
 		strings.Replace(osmoBSC, "code 29", "code 64", 1):           `line 8: "64" is not a whole number from 0 to 63`,
 		strings.Replace(osmoBSC, "arfcn 600", "arfcn 60", 1):        "line 4: bcch_arfcn: ARFCN 60 is not in pcs1900",
 		osmoBSC + "bts 1\ncell_identity 21\nlocation_area_code 7\n": `line 13: duplicate ID: "7/21" is also on line 4`,

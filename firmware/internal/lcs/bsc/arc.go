@@ -86,7 +86,7 @@ func (b *bsc) area(id rpp.CellID) (gnss.Area, error) {
 	}
 	if lacs := b.lacs[id.CI]; id.Form == rpp.CellCIOnly && len(lacs) > 0 {
 		if len(lacs) > 1 {
-			return gnss.Area{}, fmt.Errorf("the BSC names only the serving cell's CI, which %d of its cells have", len(lacs))
+			return gnss.Area{}, fmt.Errorf("the BSC gives only a CI, which %d of its cells have", len(lacs))
 		}
 		id.Form, id.LAC = rpp.CellLACAndCI, lacs[0]
 	}

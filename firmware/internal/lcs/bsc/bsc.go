@@ -53,7 +53,7 @@ func (f *Front) Start(core *lcs.Core) error {
 	for _, s := range f.sections {
 		b := &bsc{section: s, core: core, log: core.Log.With("bsc", s.name), pdes: f.PDEs, dial: dial, listed: listed}
 		if len(listed)+len(s.placed) == 0 {
-			b.log.Warn("no cell has a position, so there is no answer where U-TDOA fails: give smlc_config or [[cell]]")
+			b.log.Warn("no cell has a position, so U-TDOA has no fallback: give smlc_config or [[cell]]")
 		}
 		if s.vtyAddress != "" {
 			b.vty = vty.New(func(ctx context.Context) (net.Conn, error) { return dial(ctx, s.vtyAddress) })

@@ -54,7 +54,7 @@ func (b *bsslap) catchUp() {
 func (b *bsslap) move(reset *lb.BSSLAP) {
 	b.serial++
 	b.reason, b.radio = reset.Cause(), nil
-	radio, err := reset.Radio(b.cell)
+	radio, err := reset.Radio(rpp.Optional[rpp.CellID]{}) // the same CI may be another area's cell
 	if err != nil {
 		b.cell.Present = false
 		return

@@ -36,7 +36,9 @@ const (
 )
 
 var (
-	located   = rpp.Success(rpp.Ellipse{Lat: 50, Lon: 10, SemiMajor: 40, SemiMinor: 15, Orientation: 30, Confidence: 68})
+	located = rpp.Success(rpp.Ellipse{
+		Lat: 50, Lon: 10, SemiMajor: 40, SemiMinor: 15, Orientation: 30, Confidence: 68,
+	})
 	elsewhere = rpp.Success(rpp.Ellipse{Lat: 40, Lon: 20, SemiMajor: 40, SemiMinor: 15, Confidence: 68})
 	unheard   = rpp.MethodFailure(rpp.DiagnosticInsufficientData)
 
@@ -154,6 +156,13 @@ func (n *network) contains(what, text string, wanted ...string) {
 			n.Errorf("%s lacks %q: %s", what, want, text)
 		}
 	}
+}
+
+// recorded looks in a log once the server has nothing more to write.
+func (n *network) recorded(name string, wanted ...string) {
+	n.Helper()
+	synctest.Wait()
+	n.contains(name, n.read(name), wanted...)
 }
 
 // told returns the next message that a PDE is sent, which must be of a type.

@@ -1,6 +1,7 @@
 package bsc_test
 
 import (
+	"bytes"
 	"fmt"
 	"net"
 	"slices"
@@ -16,8 +17,8 @@ import (
 // PDUs from their message type on. Those of the first group passed between osmo-bsc and an SMLC's stand-in.
 const (
 	imsiElement = "00 08 09 10 10 10 32 54 76 98"
-	request     = "2b 44 01 00 05 08 00 00 f1 10 00 17 00 65 48 01 30 43 01 00 3e 04 00 9e 00 80 49 00 04 01 0d 01 07 " +
-		imsiElement
+	request     = "2b 44 01 00 05 08 00 00 f1 10 00 17 00 65 48 01 30 43 01 00 3e 04 00 9e 00 80 " +
+		"49 00 04 01 0d 01 07 " + imsiElement
 	taRequest  = "2a 49 00 02 01 01"
 	taResponse = "2a 49 00 07 01 02 09 00 65 01 07"
 	handover   = "2a 49 00 0d 01 0b 09 00 66 01 00 10 41 70 09 18 04"
@@ -150,8 +151,9 @@ func TestALocationOnLbTakesTheChannelFromTheVTY(t *testing.T) {
 		c.expect(fix)
 		c.release()
 		l.expectSilence()
-		n.contains("the audit log", n.read("audit.jsonl"),
-			`"protocol":"lb","peer":"stp:5000","request":"1","client":"emergency north","target":"IMSI `+imsi+`","outcome":"located"`)
+		n.recorded("audit.jsonl",
+			`"protocol":"lb","peer":"stp:5000","request":"1","client":"emergency north"`,
+			`"target":"IMSI `+imsi+`","outcome":"located"`)
 		n.north.Set()
 		n.expect(n.ask(func(r *lcs.Request) { r.Moment = lcs.Last }), byUTDOA)
 	})
@@ -160,6 +162,7 @@ func TestALocationOnLbTakesTheChannelFromTheVTY(t *testing.T) {
 func TestTheAnswerComesWithinX11(t *testing.T) {
 	for reply, x11 := range map[string]time.Duration{
 		"net: X11 = 12 s\tTimeout\n": 12 * time.Second,
+		"net: X11 = 0 s\tTimeout\n":  30 * time.Second,
 		"% Unknown command.\n":       5 * time.Second,
 	} {
 		inBubble(t, lbWithVTY, func(n *network) {
@@ -213,6 +216,20 @@ func TestOsmoBSCIsAskedForNothingButTheTimingAdvance(t *testing.T) {
 	}
 }
 
+func TestAMuteVTYDoesNotCostManyCallersTheirArcs(t *testing.T) {
+	inBubble(t, aPDE+lbAlone+"vty = \"mute:4242\"", func(n *network) {
+		l, began := n.joinSTP(), time.Now()
+		for range 20 {
+			l.open(request)
+		}
+		for range 20 {
+			if frame := l.Next(); !bytes.HasSuffix(frame, data(taRequest)) || time.Since(began) >= 5*time.Second {
+				n.Fatalf("after %v of synthetic time came % x", time.Since(began), frame)
+			}
+		}
+	})
+}
+
 func TestATimingAdvanceOfZeroIsAskedForAgain(t *testing.T) {
 	inBubble(t, lbAlone, func(n *network) {
 		c := n.joinSTP().open(request)
@@ -231,7 +248,7 @@ func TestACIThatTwoCellsHaveGivesNoArc(t *testing.T) {
 		c := n.joinSTP().open(request)
 		c.giveTA(taResponse)
 		c.expect(failure + "05")
-		n.contains("the log", n.read("log"), "which 2 of its cells have")
+		n.recorded("log", "which 2 of its cells have")
 	})
 }
 
@@ -256,7 +273,7 @@ func TestAHangUpPagesNobody(t *testing.T) {
 
 func TestRequestsThatAreRefused(t *testing.T) {
 	for _, c := range [][4]string{
-		{"48 01 30", "48 01 00", "08", `"client":"commercial north","target":"IMSI ` + imsi + `","outcome":"unauthorised"`},
+		{"48 01 30", "48 01 00", "08", `commercial north","target":"IMSI ` + imsi + `","outcome":"unauthorised"`},
 		{"44 01 00", "44 01 01", "08", "protocol error"},
 		{"44 01 00", "", "03", "protocol error"},
 		{"3e 04 00 9e 00 80", "3e 01 00", "02", "protocol error"},
@@ -267,7 +284,7 @@ func TestRequestsThatAreRefused(t *testing.T) {
 			n.north.Set(onTCH)
 			l := n.joinSTP()
 			l.open(strings.Replace(request, c[0], c[1], 1)).expect(failure + c[2])
-			n.contains("the audit log", n.read("audit.jsonl"), c[3])
+			n.recorded("audit.jsonl", c[3])
 			if slices.Contains(n.north.Commands(), "show conns") {
 				n.Errorf("with %s the caller was looked for", c[1])
 			}
@@ -308,7 +325,7 @@ func TestBSSLAPUTDOA(t *testing.T) {
 		c.send(bsslap(moved + " 1e 00 05"))
 		n.toldOf(rpp.TypeReset, "LAC 5 CI 9: "+channel)
 		c.send(bsslap(moved))
-		n.toldOf(rpp.TypeReset, "LAC 5 CI 9: "+channel)
+		n.toldOf(rpp.TypeReset, "CI 9: "+channel)
 		c.send(handover) // to a hopping channel, without its list
 		c.expect(utdoaRequest)
 		c.send(utdoaResponse)
@@ -391,7 +408,7 @@ func TestTheBSCEndsALocation(t *testing.T) {
 					}
 					n.pde.Respond(want.ID, located)
 					connection.link.expectSilence()
-					n.contains("the audit log", n.read("audit.jsonl"), `"outcome":"cancelled"`)
+					n.recorded("audit.jsonl", `"outcome":"cancelled"`)
 				})
 			})
 		}
@@ -420,7 +437,8 @@ func TestTheSTPIsDialledAndResetUntilItAnswers(t *testing.T) {
 		c := l.open(request)
 		c.giveTA(taResponse)
 		c.expect(arc)
-		n.contains("the log", n.read("log"), `has it an IPA AS named \"smlc\"?`, "not acknowledged our Reset", "Lb up")
+		n.recorded("log", `has it an IPA AS named \"smlc\"? EOF" retry=1m`,
+			"not acknowledged our Reset", "Lb up")
 	})
 }
 
@@ -464,7 +482,7 @@ func FuzzLocation(f *testing.F) {
 				c.send(fmt.Sprintf("%x", message))
 			}
 			for frame := c.link.Next(); frame[1] != 0x04; frame = c.link.Next() { // until the SMLC's release
-				if !utdoa && strings.HasSuffix(string(frame), string(data(utdoaRequest))) {
+				if !utdoa && bytes.HasSuffix(frame, data(utdoaRequest)) {
 					n.Fatal("a BSC with a VTY was sent a U-TDOA Request")
 				}
 			}

@@ -17,6 +17,9 @@ import (
 const (
 	firstBackoff, longestBackoff = time.Second, 8 * time.Second
 	resetInterval                = 5 * time.Second // between Resets that are not acknowledged
+
+	// refusalBackoff is long because osmo-stp 2.1.0 aborts each time that it is given a name that it lacks.
+	refusalBackoff = time.Minute
 )
 
 func (b *bsc) startLb() error {
@@ -48,6 +51,9 @@ func (b *bsc) keepSTP(ctx context.Context) {
 		link, err := b.join(ctx)
 		if err == nil {
 			pause, err = firstBackoff, b.serve(ctx, link, b.stp)
+		}
+		if errors.Is(err, sccp.ErrRefused) {
+			pause = refusalBackoff
 		}
 		if ctx.Err() == nil {
 			b.log.Warn("Lb down", "peer", b.stp, "cause", err, "retry", pause)

@@ -1,6 +1,7 @@
 package bsc
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -111,12 +112,7 @@ func (l *location) byBSSLAP(ctx context.Context) (lcs.Answer, error) {
 
 func (l *location) byVTY(ctx context.Context) (lcs.Answer, error) {
 	b := l.link.bsc
-	x11, err := b.vty.LocationTimeout(ctx)
-	if err != nil {
-		b.log.Warn("timer X11 is not known, so its default is assumed", "cause", err)
-		x11 = defaultX11
-	}
-	ctx, cancel := context.WithDeadline(ctx, l.arrived.Add(x11-lbReserve))
+	ctx, cancel := context.WithDeadline(ctx, l.arrived.Add(b.x11(ctx)-lbReserve))
 	defer cancel()
 	watching, stop := context.WithDeadline(ctx, sooner(ctx, lbReserve))
 	defer stop()
@@ -134,9 +130,20 @@ func (l *location) byVTY(ctx context.Context) (lcs.Answer, error) {
 	case err == nil && on.ta.Present:
 		return b.fallBack(on, failure)
 	case err == nil:
+		l.bsslap.catchUp()
 		l.bsslap.cell = rpp.Some(on.cell) // which has the true LAC
 	}
 	return l.byTimingAdvance(ctx, failure)
+}
+
+// x11 returns how long the BSC waits for our response.
+func (b *bsc) x11(ctx context.Context) time.Duration {
+	x11, err := b.vty.LocationTimeout(ctx)
+	if err != nil {
+		b.log.Warn("timer X11 is not known, so its default is assumed", "cause", err)
+		return defaultX11
+	}
+	return cmp.Or(x11, b.core.Settings.ResponseTime)
 }
 
 // byTimingAdvance always asks the BSC, since the request's own cell may be the MSC's, and stale.

@@ -23,7 +23,7 @@ func TestBadSettingsNameTheLineAndTheCause(t *testing.T) {
 		north + withVTY + "config = none.cfg":           "line 4: config: ",
 		north + withVTY + "config = osmo-smlc.cfg":      "is it an osmo-bsc.cfg?",
 		north + withVTY + "smlc_config = osmo-bsc.cfg":  "is it an osmo-smlc.cfg?",
-		north + withVTY + north + withSTP:               "line 4: duplicate: name north is also in the [[bsc]] on line 1",
+		north + withVTY + north + withSTP:               "line 4: duplicate: name north is also in the [[bsc]] on",
 		north + withVTY + south + withVTY:               "duplicate: vty north:4242",
 		north + withSTP + south + withSTP:               "duplicate: as_name smlc at stp:5000",
 		lbAlone + south + "stp='stp:5000'\nas_name=two": "duplicate: point_code 0.23.6 at stp:5000",

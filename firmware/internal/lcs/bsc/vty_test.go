@@ -38,7 +38,7 @@ func TestEachChannelIsDescribedAndTheBSCOnlyRead(t *testing.T) {
 			}
 			n.respond(m, located)
 			n.expect(outcome, byUTDOA)
-			n.contains("the audit log", n.read("audit.jsonl"), `"target":"IMSI `+imsi+`","outcome":"located"`)
+			n.recorded("audit.jsonl", `"target":"IMSI `+imsi+`","outcome":"located"`)
 			for _, command := range n.north.Commands() {
 				if !strings.HasPrefix(command, "show ") || strings.Contains(command, imsi) {
 					n.Errorf("the BSC was told %q", command)
@@ -91,7 +91,7 @@ func TestAnOldCopyOfTheConfigurationIsNotUsed(t *testing.T) {
 			n.write("osmo-bsc.cfg", strings.Replace(bsctest.Config, change[0], change[1], 1))
 			n.north.Set(onHops)
 			n.expect(n.ask(), byTA)
-			n.contains("the log", n.read("log"), change[2])
+			n.recorded("log", change[2])
 			if len(n.pde.Received) > 0 {
 				n.Error("the PDE was asked")
 			}
@@ -187,7 +187,8 @@ func TestAHangUpEndsTheTransaction(t *testing.T) {
 }
 
 func TestTheCallerIsFollowedToAnotherBSCAndItsPDE(t *testing.T) {
-	settings := aPDE + "lacs = [23]\n[[pde]]\naddress = \"pde:2\"\nframing = prefixed\nlacs = [24]\n" + north + withVTY +
+	settings := aPDE + "lacs = [23]\n[[pde]]\naddress = \"pde:2\"\nframing = prefixed\nlacs = [24]\n" +
+		north + withVTY +
 		"[[bsc]]\nname = south\nvty = \"south:4242\"\n" +
 		"[[bsc]]\nname = mute\nvty = \"mute:4242\"\n[[bsc]]\nname = dead\nvty = \"dead:4242\"\n"
 	inBubble(t, settings, func(n *network) {
@@ -233,9 +234,13 @@ func TestTheArcStandsInForUTDOA(t *testing.T) {
 		"another area": {aPDE + "lacs = 5\n" + north + withVTY + withCells, func(*network) {}},
 		"no fix":       {vtyAlone, func(n *network) { n.respond(n.told(n.pde, rpp.TypeRequest), unheard) }},
 		"a lost link":  {vtyAlone, func(n *network) { n.told(n.pde, rpp.TypeRequest); n.pde.Drop() }},
-		"a silent PDE": {vtyAlone, func(n *network) { n.told(n.pde, rpp.TypeRequest); n.told(n.pde, rpp.TypeTermination) }},
+		"a silent PDE": {vtyAlone, func(n *network) {
+			n.told(n.pde, rpp.TypeRequest)
+			n.told(n.pde, rpp.TypeTermination)
+		}},
 		"[[cell]]": {
-			north + withVTY + "[[cell]]\nmcc = 1\nmnc = 1\nlac = 23\nci = 101\nlat = 50.01\nlon = 10.01\nradius_m = 9000\n",
+			north + withVTY + "[[cell]]\nmcc = 1\nmnc = 1\nlac = 23\nci = 101\n" +
+				"lat = 50.01\nlon = 10.01\nradius_m = 9000\n",
 			func(*network) {},
 		},
 	} {

@@ -143,8 +143,9 @@ func (v *VTY) reply(command string, enabled bool) string {
 	case command == "show conns":
 		return v.showConns()
 	case is("show bts %d", &bts):
-		return fmt.Sprintf("BTS %d is of osmo-bts type in band DCS1800, has CI %d LAC %d, BSIC 61 (NCC=7, BCC=5) and 1 TRX\n"+
-			"  Description: OsmoBSC> \n  ARFCNs: %d%s\n", bts, 101+bts, 23+bts, carriers[bts], hopping[bts])
+		return fmt.Sprintf("BTS %d is of osmo-bts type in band DCS1800, has CI %d LAC %d, "+
+			"BSIC 61 (NCC=7, BCC=5) and 1 TRX\n  Description: OsmoBSC> \n  ARFCNs: %d%s\n",
+			bts, 101+bts, 23+bts, carriers[bts], hopping[bts])
 	case is("show trx %d 0", &bts):
 		return fmt.Sprintf("TRX 0 of BTS %d is on ARFCN %d\n  Channel load: 0%%\n", bts, carriers[bts])
 	case is("show timeslot %d 0 %d", &bts, &timeslot):

@@ -101,7 +101,8 @@ func (r *rig) writeBSCSettings(s *scene, lb string) {
 	other := fmt.Sprintf(btsSettings, 1, otherLAC, otherCI, 9) + trxSettings(0, 520, "") +
 		trxSettings(1, 524, otherHopping)
 	r.write("osmo-bsc.cfg", fmt.Sprintf(bscSettings, own, other)+lb)
-	r.write("osmo-smlc.cfg", fmt.Sprintf("cells\n lac-ci %d %d lat %f lon %f\n", cell.LAC, cell.CI, cell.Lat, cell.Lon))
+	r.write("osmo-smlc.cfg", fmt.Sprintf("cells\n lac-ci %d %d lat %f lon %f\n",
+		cell.LAC, cell.CI, cell.Lat, cell.Lon))
 }
 
 // bss is osmo-bsc with two BTSs. osmo-bts-omldummy does their OML, and the test their RSL (TS 48.058).

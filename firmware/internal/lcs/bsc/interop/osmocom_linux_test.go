@@ -12,6 +12,7 @@ import (
 )
 
 const (
+	auditFolder  = "/var/lib/utdoa/"
 	copyOfConfig = "config = \"/etc/osmocom/osmo-bsc.cfg\"\n"
 	vty          = "vty = \"127.0.0.1:4242\"\n"
 )
@@ -23,7 +24,8 @@ func (r *rig) startLCSD(lb string, without ...string) {
 	for _, line := range without {
 		settings = strings.Replace(settings, "\n"+line, "\n", 1)
 	}
-	r.write("lcsd.toml", strings.NewReplacer("/etc/osmocom/", "", ":9533\"", ":9533\"\nframing = \"prefixed\"").Replace(settings))
+	here := strings.NewReplacer("/etc/osmocom/", "", auditFolder, "", "[[pde]]", "[[pde]]\nframing = prefixed")
+	r.write("lcsd.toml", here.Replace(settings))
 	r.start("lcsd", "lcsd serve lcsd.toml")
 }
 
@@ -45,7 +47,7 @@ func (b *bss) twoCalls(s *scene) (neighbour, caller *mobile) {
 
 var triggers = map[string]func(*mobile) func() answer{"over MLP": (*mobile).askOverMLP, "over Lb": (*mobile).askOverLb}
 
-// checkMoves starts calls where nobody is heard, and moves them to the scene's channel while the PDE's request is held.
+// checkMoves starts calls where nobody is heard, and moves them to the scene's channel in mid-location.
 func (b *bss) checkMoves(s *scene, tap *tap) {
 	cell, serial := s.Cell[0], 20
 	for event, c := range map[string]struct {
@@ -54,9 +56,11 @@ func (b *bss) checkMoves(s *scene, tap *tap) {
 		from    string
 		move    func(*mobile)
 	}{
-		"an assignment": {0, wantSDCCH, fmt.Sprintf("LAC %d CI %d: SDCCH/4 subchannel 0, timeslot 0, TSC %d, ARFCN %d ",
+		"an assignment": {0, wantSDCCH, fmt.Sprintf(
+			"LAC %d CI %d: SDCCH/4 subchannel 0, timeslot 0, TSC %d, ARFCN %d ",
 			cell.LAC, cell.CI, cell.BSIC&7, cell.BCCH), (*mobile).assign},
-		"a handover": {1, wantTCH, "LAC 24 CI 102: TCH/F, timeslot 3, TSC 1, MAIO 1, HSN 17 524 528 540", (*mobile).handOver},
+		"a handover": {1, wantTCH, "LAC 24 CI 102: TCH/F, timeslot 3, TSC 1, MAIO 1, HSN 17 524 528 540",
+			(*mobile).handOver},
 	} {
 		for trigger, ask := range triggers {
 			b.awaitFix(trigger+" after "+event, s.callers[timeslot], func() func() answer {
@@ -114,7 +118,7 @@ func TestOsmoBSC(t *testing.T) {
 	}
 	// The BSC's Abort and the VTY tell of it at the same moment.
 	ended := regexp.MustCompile(`"protocol":"lb".*` + m.imsi + `","outcome":"(cancelled|target unreachable)"`)
-	r.await("the location on Lb to end", func() bool { return ended.MatchString(r.read("audit.jsonl")) })
+	r.await("the location on Lb to end", func() bool { return ended.MatchString(r.read("lcsd-audit.jsonl")) })
 	successor.hangUp()
 
 	b.checkMoves(s, tap)
@@ -186,6 +190,12 @@ func TestOsmoBSCHopping(t *testing.T) {
 	r.startLCSD("5001\"", copyOfConfig)
 	r.awaitLog("lcsd", "mlp listens")
 	r.awaitFix("from the running configuration", truth, m.askOverMLP)
+
+	// Only the link's identity now says that this BSC must not be sent a U-TDOA Request.
+	r.kill("lcsd")
+	r.startLCSD("5001\"", vty, copyOfConfig)
+	r.awaitLog("lcsd", "Lb up")
+	r.expectArc("with a PDE but no VTY", truth, m.askOverLb()())
 }
 
 // Without SCTP the BSC cannot reach the STP by M3UA, so it has an IPA link too.

@@ -31,7 +31,8 @@ func TestMain(m *testing.M) {
 		panic(err)
 	}
 	defer os.RemoveAll(programs)
-	build := exec.Command("go", "build", "-ldflags=-s -w", "-o", programs+"/", "./tools/cmd/utdoa", "./firmware/cmd/...")
+	build := exec.Command("go", "build", "-ldflags=-s -w", "-o", programs+"/",
+		"./tools/cmd/utdoa", "./firmware/cmd/...")
 	build.Dir = root
 	if output, err := build.CombinedOutput(); err != nil {
 		panic(fmt.Sprintf("%v: %s", err, output))

@@ -82,7 +82,8 @@ func (r *rig) startPDE(s *scene) *tap {
 	timing := frameTiming.FindStringSubmatch(simulated)
 	masts := "lac,ci,lat,lon,height_m,frame_number,frame_time\n"
 	for _, id := range [][2]int{{cell.LAC, cell.CI}, {otherLAC, otherCI}} {
-		masts += fmt.Sprintf("%d,%d,%.8f,%.8f,%.1f,%s,%s\n", id[0], id[1], cell.Lat, cell.Lon, cell.Height, timing[1], timing[2])
+		masts += fmt.Sprintf("%d,%d,%.8f,%.8f,%.1f,%s,%s\n",
+			id[0], id[1], cell.Lat, cell.Lon, cell.Height, timing[1], timing[2])
 	}
 	r.write("masts.csv", masts)
 	_, lmus, _ := strings.Cut(simulated, "[[lmu]]")

@@ -34,6 +34,9 @@ const (
 	writeTimeout     = 5 * time.Second
 )
 
+// ErrRefused is in the error of [Join] if the STP did not acknowledge our name.
+var ErrRefused = errors.New("the STP did not accept us")
+
 // ipa frames a connection. It reads without a buffer, in which a BSSLAP message would leave a copy of Kc.
 type ipa struct {
 	conn    net.Conn
@@ -123,7 +126,7 @@ func (c *ipa) giveIdentity(name string) error {
 		return err
 	}
 	if _, err := c.await(ipaIdentityAck); err != nil {
-		return fmt.Errorf("the STP did not accept us: has it an IPA AS named %q? %w", name, err)
+		return fmt.Errorf("%w: has it an IPA AS named %q? %w", ErrRefused, name, err)
 	}
 	return c.write(streamControl, ipaIdentityAck)
 }

@@ -34,7 +34,8 @@ func withLink(t *testing.T, test func(*testing.T, *bench)) {
 		ours, theirs := net.Pipe()
 		b := &bench{Peer: bsctest.NewPeer(t, theirs), received: make(chan Indication, 2*maxConns)}
 		go b.Send(bsctest.Control, octets(identity))
-		config := Config{Local: Address{190, 252}, Remote: Address{187, 250}, Log: slog.New(slog.NewTextHandler(&b.log, nil))}
+		config := Config{Local: Address{190, 252}, Remote: Address{187, 250}}
+		config.Log = slog.New(slog.NewTextHandler(&b.log, nil))
 		var err error
 		if b.link, err = Accept(ours, config); err != nil || !b.link.Osmocom {
 			t.Fatal(err)
@@ -102,7 +103,7 @@ func TestOnlyAnIdleConnectionIsReleased(t *testing.T) {
 
 func TestWhatIsDroppedDrawsNothingAndIsLogged(t *testing.T) {
 	for message, cause := range map[string]string{
-		strings.Replace(capturedCR, "bb 00", "bc 00", 1): "from 0.23.4 SSN 250 to 0.23.6 SSN 252, but the settings have",
+		strings.Replace(capturedCR, "bb 00", "bc 00", 1): "from 0.23.4 SSN 250 to 0.23.6 SSN 252, but",
 		strings.Replace(capturedUD, "be 00", "bf 00", 1): "to 0.23.7 SSN 252",
 		strings.Replace(capturedUD, "00 fc", "00 fe", 1): "", // for an MSC
 		capturedCR[:len(capturedCR)-6]:                   "cut short",

@@ -32,7 +32,8 @@ var channelTypes = map[[2]string]rpp.ChannelType{
 var underscores = strings.NewReplacer("/", "_", "+", "_")
 
 var channelModes = map[string]rpp.ChannelMode{
-	"SIGNALLING": rpp.ModeSignalling, "SPEECH_V1": rpp.ModeSpeech, "SPEECH_EFR": rpp.ModeEFR, "SPEECH_AMR": rpp.ModeAMR,
+	"SIGNALLING": rpp.ModeSignalling, "SPEECH_V1": rpp.ModeSpeech,
+	"SPEECH_EFR": rpp.ModeEFR, "SPEECH_AMR": rpp.ModeAMR,
 }
 
 // BTS is the cell that an Lchan is in.

@@ -49,6 +49,8 @@ func (c *Client) lock(ctx context.Context) error {
 	select {
 	case c.turn <- struct{}{}:
 		return nil
+	case <-time.After(replyTimeout): // or a mute VTY would make each wait for all before it
+		return errors.New("earlier commands are still unanswered")
 	case <-ctx.Done():
 		return ctx.Err()
 	}
@@ -137,7 +139,7 @@ func (c *Client) Lchans(ctx context.Context, imsi string, since time.Time) ([]Lc
 
 var timerLine = regexp.MustCompile(`(?m)^(?:net: )?X11 = (\d{1,6}) (m?s)\b`)
 
-// LocationTimeout returns timer X11: how long the BSC waits for a Perform Location Response.
+// LocationTimeout returns timer X11: how long the BSC waits for a Perform Location Response. 0 is for ever.
 func (c *Client) LocationTimeout(ctx context.Context) (time.Duration, error) {
 	const command = "show timer net X11"
 	reply, err := c.show(ctx, command)
