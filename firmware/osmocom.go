@@ -24,11 +24,10 @@ func ReadOsmocomCells(path string) ([]OsmocomCell, error) {
 	}
 	var cells []OsmocomCell
 	for _, bts := range file.BTSs {
-		if !bts.LAC.Present || !bts.CI.Present {
-			return nil, fmt.Errorf("%s: line %d: bts %d needs a location_area_code and a cell_identity",
-				path, bts.Line, bts.Number)
+		if bts.LAC == 0 {
+			return nil, fmt.Errorf("%s: line %d: bts %d needs a location_area_code", path, bts.Line, bts.Number)
 		}
-		cell := newOsmocomCell(bts.Line, file.Network, bts.LAC.Value, bts.CI.Value)
+		cell := newOsmocomCell(bts.Line, file.Network, bts.LAC, bts.CI)
 		if bts.Band != 0 {
 			cell.Values["band"] = bts.Band.String()
 		}

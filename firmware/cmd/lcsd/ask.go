@@ -41,7 +41,7 @@ Examples:
 }
 
 func (c *askCommand) Run(s *cli.Session) error {
-	if c.Client != "" || c.hasURL() || c.hasSettings() {
+	if c.Client+c.PasswordFile != "" || c.hasURL() || c.hasSettings() {
 		return c.askServer(s)
 	}
 	return c.askAMF(s)
@@ -79,6 +79,9 @@ func (c *askCommand) askAMF(s *cli.Session) error {
 	ctx, cancel := context.WithTimeout(s.Ctx, c.Timeout)
 	defer cancel()
 	client, err := flap.Dial(ctx, c.Address, c.Credentials)
+	if err != nil && terminal.Get("imsi") != "" {
+		err = fmt.Errorf("%w (this was FLAP: for MLP, name the server's .toml file or its URL)", err)
+	}
 	if err != nil {
 		return cli.NoResult(err)
 	}

@@ -75,6 +75,7 @@ func TestAskOverMLP(t *testing.T) {
 		{address + caller + " --client psap", 1, "result 3, UNAUTHORIZED APPLICATION"},
 		{plain + " IMSI=001010000000001", 1, "result 5, ABSENT SUBSCRIBER: target unreachable"},
 		{plain + caller + " --client shop", 2, "name a [[client]] that has emergency service"},
+		{address + caller, 1, "for MLP, name the server's .toml file"},
 		{plain + " 001010123456789", 2, "name one caller"},
 		{plain + " imsi=1<2", 2, "not a valid IMSI"},
 		{"http://" + address + caller, 2, "give --client"},

@@ -25,7 +25,7 @@ type Network struct{ MCC, MNC string }
 // BTS is a "bts" node of osmo-bsc.
 type BTS struct {
 	Line, Number int
-	LAC, CI      rpp.Optional[uint16]
+	LAC, CI      uint16 // osmo-bsc's default for both is 0, which is no valid LAC
 	BSIC         rpp.Optional[uint8]
 	Band         gsm.Band // 0 if not given
 	TRXs         map[int]*TRX

@@ -45,7 +45,7 @@ func TestSampleInEveryLayout(t *testing.T) {
 	want := &File{
 		Network: Network{"262", "042"},
 		BTSs: []*BTS{{
-			Line: 5, LAC: rpp.Some[uint16](23), CI: rpp.Some[uint16](7), BSIC: rpp.Some[uint8](63),
+			Line: 5, LAC: 23, CI: 7, BSIC: rpp.Some[uint8](63),
 			Band: gsm.GSM900, TRXs: map[int]*TRX{0: trx},
 		}},
 		Positions: []Position{{25, Network{}, 23, 7, 52.5, -13.25}, {26, Network{"001", "01"}, 23, 7, -33.5, 151}},
@@ -97,7 +97,7 @@ func TestConfigurationsThatRan(t *testing.T) {
 		if got := file.BTS(0).TRXs[0].Timeslots[1]; !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: %+v", path, got)
 		}
-		if b := file.BTS(1); b.CI.Value != 102 || b.LAC.Value != 24 || b.HoppingTimeslots() != 1 {
+		if b := file.BTS(1); b.CI != 102 || b.LAC != 24 || b.HoppingTimeslots() != 1 {
 			t.Errorf("%s: %+v", path, b)
 		}
 	}

@@ -39,7 +39,7 @@ var commands = []command{
 	{"mobile network code MNC", anywhere, func(p *parser, v []string) { p.file.Network.MNC = p.code(v[0], 2) }},
 	{"bts N", anywhere, (*parser).enterBTS},
 	{"band BAND", inBTS, (*parser).setBand},
-	{"cell_identity CI", inBTS, func(p *parser, v []string) { p.bts.CI = rpp.Some(p.uint16(v[0])) }},
+	{"cell_identity CI", inBTS, func(p *parser, v []string) { p.bts.CI = p.uint16(v[0]) }},
 	{"location_area_code LAC", inBTS, (*parser).setLAC},
 	{"base_station_id_code BSIC", inBTS, func(p *parser, v []string) { p.bts.BSIC = rpp.Some(p.sixBits(v[0])) }},
 	{"trx N", inBTS, (*parser).enterTRX},
@@ -184,11 +184,11 @@ func (p *parser) setLAC(values []string) {
 		if err != nil {
 			p.fail("%.20q is not a LAC from 0x0000 to 0xffff", text)
 		}
-		p.bts.LAC = rpp.Some(uint16(lac))
+		p.bts.LAC = uint16(lac)
 		return
 	}
-	p.bts.LAC = rpp.Some(p.uint16(text))
-	if text[0] == '0' && p.bts.LAC.Value > 7 {
+	p.bts.LAC = p.uint16(text)
+	if text[0] == '0' && p.bts.LAC > 7 {
 		p.fail("some releases of osmo-bsc read LAC %.20s as octal: leave out the leading 0", text)
 	}
 }

@@ -70,7 +70,7 @@ func TestOsmoBSCThatRan(t *testing.T) {
 
 func TestOsmocomErrorsNameTheLine(t *testing.T) {
 	for text, want := range map[string]string{
-		strings.Replace(osmoBSC, "  cell_identity 21\n", "", 1):     "line 4: bts 0 needs a location_area_code",
+		strings.Replace(osmoBSC, "0x0007", "0", 1):                  "line 4: bts 0 needs a location_area_code",
 		strings.Replace(osmoBSC, "code 29", "code 64", 1):           `line 8: "64" is not a whole number from 0 to 63`,
 		strings.Replace(osmoBSC, "arfcn 600", "arfcn 60", 1):        "line 4: bcch_arfcn: ARFCN 60 is not in pcs1900",
 		osmoBSC + "bts 1\ncell_identity 21\nlocation_area_code 7\n": `line 13: duplicate ID: "7/21" is also on line 4`,

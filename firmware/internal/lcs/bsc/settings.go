@@ -159,7 +159,7 @@ func (s *section) readConfig() error {
 	}
 	s.network, s.lacs = networkOf(file.Network), map[uint16][]uint16{}
 	for _, bts := range file.BTSs {
-		s.lacs[bts.CI.Value] = append(s.lacs[bts.CI.Value], bts.LAC.Value)
+		s.lacs[bts.CI] = append(s.lacs[bts.CI], bts.LAC)
 	}
 	return nil
 }

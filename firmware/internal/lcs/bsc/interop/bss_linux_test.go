@@ -156,6 +156,9 @@ func (l lchan) up(kind byte, message []byte) {
 
 func (r *rig) startBSS(msc *msc) *bss {
 	b := &bss{rig: r, msc: msc, activated: make(chan lchan, 100), heard: make(chan downlink, 100)}
+	for len(msc.resets) > 0 { // of a BSC that has gone
+		<-msc.resets
+	}
 	r.start("osmo-bsc", "osmo-bsc -c osmo-bsc.cfg")
 	_ = r.dial("127.0.0.1:4242").Close()
 	for bts := range b.bcch {

@@ -177,6 +177,7 @@ func FuzzLink(f *testing.F) {
 		withLink(t, func(t *testing.T, b *bench) {
 			_, _ = b.Write(stream[:min(len(stream), 1<<14)])
 			time.Sleep(2 * idleTimeout)
+			synctest.Wait()
 			for len(b.Frames) > 0 {
 				if frame := <-b.Frames; frame[0] == streamSCCP {
 					if _, err := parse(frame[1:]); err != nil {

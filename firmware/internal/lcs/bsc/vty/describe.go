@@ -140,7 +140,7 @@ func addHopping(radio *rpp.Radio, file *osmocfg.File, l Lchan, bts BTS) (err err
 	}
 	trx := configured.TRXs[l.trx]
 	switch count := configured.HoppingTimeslots(); {
-	case configured.CI.Value != bts.Cell.CI || configured.LAC.Value != bts.Cell.LAC:
+	case configured.CI != bts.Cell.CI || configured.LAC != bts.Cell.LAC:
 		return fmt.Errorf("it is out of date: the BSC has %v", bts.Cell)
 	case trx.ARFCN.Value != radio.Channel.ARFCN:
 		return fmt.Errorf("it is out of date: the BSC has TRX %d on ARFCN %d", l.trx, radio.Channel.ARFCN)

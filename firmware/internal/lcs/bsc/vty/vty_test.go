@@ -79,6 +79,9 @@ func TestSessions(t *testing.T) {
 		"it gives no value":       {"OsmoMSC> ", "% Unknown command.\r\nOsmoMSC> "},
 		"no prompt within 32 MiB": {"OsmoBSC> ", strings.Repeat("y\n", maxReply)},
 	} {
+		if testing.Short() && len(texts[len(texts)-1]) > maxReply {
+			continue // it takes long under the race detector
+		}
 		synctest.Test(t, func(t *testing.T) {
 			timeout, err := talking(t, texts...).LocationTimeout(t.Context())
 			got := timeout.String()
