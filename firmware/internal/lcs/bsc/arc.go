@@ -18,7 +18,7 @@ import (
 const methodTA = "timing advance"
 
 const (
-	maxTimingAdvance = 219                     // TS 45.010 5.6.1, in GSM 400
+	maxTimingAdvance = 219                     // TS 45.010, in GSM 400
 	cellReach        = 64 * gsm.TimingAdvanceM // m, with the other bands' largest timing advance
 
 	// The ring's edges, in steps inside and outside the timing advance. They are assumed,

@@ -65,7 +65,7 @@ func (b *bsslap) move(reset *lb.BSSLAP) {
 	}
 }
 
-// ask runs a procedure. A Reset ends it unanswered (TS 48.071 4.2.6), so it is then begun again.
+// ask runs a procedure. A Reset (TS 48.071 4.2.6) may end it unanswered, so it is then begun again.
 func (b *bsslap) ask(ctx context.Context, name string, request, response lb.Procedure) (*lb.BSSLAP, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err

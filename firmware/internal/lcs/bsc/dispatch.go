@@ -111,7 +111,7 @@ func (l *lbLink) authorise(m lb.Message, fault error) (lb.Request, *lcs.Request,
 		audited.Target.IDs = []lcs.ID{{Kind: lcs.IMSI, Value: asked.IMSI}}
 	}
 	if !asked.Service.Emergency() {
-		audited.Service = lcs.Commercial // the MSC has made the privacy check (TS 23.271 9.1.2)
+		audited.Service = lcs.Commercial // the MSC has made the privacy check (TS 23.271)
 	}
 	if !rpp.ClientPolicy(l.clientTypes).Permits(&asked.Service) {
 		return asked, audited, lcs.Unauthorised.Errorf("client_types lacks %v", asked.Service.ClientType.Value)
