@@ -5,6 +5,7 @@ package bsc
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -92,16 +93,23 @@ func (b *bsc) watchVTY(ctx context.Context) {
 	}
 }
 
-// configuration reads the copy afresh, so that a new one needs no restart. Without a copy it asks the BSC.
-func (b *bsc) configuration(ctx context.Context) (*osmocfg.File, error) {
-	if b.configPath != "" {
+// configuration reads the copy afresh, so that a new one needs no restart. It asks the BSC if there is no
+// copy, or if the timeslot is shared: an old HSN or MAIO would then lead the PDE to the other caller.
+func (b *bsc) configuration(ctx context.Context, shared bool) (*osmocfg.File, error) {
+	if b.configPath != "" && !shared {
 		return osmocfg.Read(b.configPath)
 	}
 	text, err := b.vty.RunningConfig(ctx)
-	if err != nil {
+	switch {
+	case err == nil:
+		return osmocfg.Parse("running-config", text)
+	case !errors.Is(err, vty.ErrLocked):
+		return nil, err
+	case b.configPath == "":
 		return nil, fmt.Errorf("%w: name a copy of it as config", err)
 	}
-	return osmocfg.Parse("running-config", text)
+	b.log.Warn("the hopping sequence in config is taken on trust", "cause", err)
+	return osmocfg.Read(b.configPath)
 }
 
 // Locate finds a subscriber who is in a call. It only reads the BSCs' VTYs, so it pages nobody.

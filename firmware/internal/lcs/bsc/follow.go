@@ -23,7 +23,7 @@ const (
 
 // channel is where a caller is served.
 type channel struct {
-	serial int       // changes whenever the caller gets another
+	serial int       // changes whenever it must be described anew, as when the caller gets another
 	reason rpp.Cause // why they did
 	cell   rpp.CellID
 	ta     rpp.Optional[uint8]

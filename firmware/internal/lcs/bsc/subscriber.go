@@ -9,6 +9,7 @@ import (
 
 	"github.com/utdoa/utdoa/firmware/internal/lcs"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/bsc/vty"
+	"github.com/utdoa/utdoa/firmware/internal/osmocfg"
 	"github.com/utdoa/utdoa/rpp"
 )
 
@@ -51,6 +52,8 @@ type subscriber struct {
 	lchan vty.Lchan
 	bts   vty.BTS
 	on    channel
+	// shared says that the timeslot has had a caller on another TRX while this one has had the channel.
+	shared bool
 }
 
 func (s *subscriber) track(ctx context.Context, since time.Time) (channel, error) {
@@ -69,8 +72,14 @@ func (s *subscriber) track(ctx context.Context, since time.Time) (channel, error
 		} else if bts.Cell != s.bts.Cell {
 			reason = rpp.CauseIntraBSSHandover
 		}
-		s.at, s.bts = at, bts
+		s.at, s.bts, s.shared = at, bts, lchan.Shared
 		s.on = channel{serial: s.on.serial + 1, reason: reason, cell: bts.Cell}
+	}
+	if lchan.Shared && !s.shared {
+		s.shared = true
+		if at.configPath != "" && s.bts.MayHop() { // the PDE has the copy's sequence, which may be the newcomer's
+			s.on.serial, s.on.reason = s.on.serial+1, rpp.CauseRadioEvent
+		}
 	}
 	s.lchan = lchan
 	s.on.ta = cmp.Or(lchan.TimingAdvance, s.on.ta) // a report lacks it where the SACCH block was lost
@@ -78,7 +87,8 @@ func (s *subscriber) track(ctx context.Context, since time.Time) (channel, error
 }
 
 func (s *subscriber) describe(ctx context.Context) (*rpp.Radio, error) {
-	radio, err := s.at.vty.Radio(ctx, s.lchan, s.bts, s.at.configuration)
+	config := func(ctx context.Context) (*osmocfg.File, error) { return s.at.configuration(ctx, s.shared) }
+	radio, err := s.at.vty.Radio(ctx, s.lchan, s.bts, config)
 	if err != nil {
 		return nil, lcs.MethodFailure.Errorf("BSC %s: %w", s.at.name, err)
 	}

@@ -99,6 +99,63 @@ func TestAnOldCopyOfTheConfigurationIsNotUsed(t *testing.T) {
 	}
 }
 
+// Only the running configuration shows an HSN or a MAIO, and a wrong one leads to another caller of the timeslot.
+func TestACopysSequenceIsNotTrustedWhereItCouldBeAnothers(t *testing.T) {
+	stale, staleHops := strings.Replace(bsctest.Config, "maio 1", "maio 0", 1), strings.Replace(itsHops, "O 1", "O 0", 1)
+	rival := bsctest.Call{IMSI: stranger, TRX: 1, Timeslot: 1}
+	t.Run("from the start", func(t *testing.T) {
+		inBubble(t, vtyAlone+withConfig, func(n *network) {
+			n.write("osmo-bsc.cfg", stale)
+			n.north.Set(rival, onHops)
+			outcome := n.ask()
+			n.respond(n.toldOf(rpp.TypeRequest, itsHops), located)
+			n.expect(outcome, byUTDOA)
+		})
+	})
+	t.Run("who comes after the last poll", func(t *testing.T) {
+		inBubble(t, vtyAlone+withConfig, func(n *network) {
+			n.write("osmo-bsc.cfg", stale)
+			n.north.Set(onHops)
+			outcome := n.ask()
+			m := n.toldOf(rpp.TypeRequest, staleHops)
+			time.Sleep(1100 * time.Millisecond)
+			n.north.Set(rival, onHops)
+			n.pde.Respond(m.ID, elsewhere)
+			n.respond(n.toldOf(rpp.TypeRequest, itsHops), located)
+			n.expect(outcome, byUTDOA)
+		})
+	})
+	t.Run("unless enable is locked", func(t *testing.T) {
+		inBubble(t, vtyAlone+withConfig, func(n *network) {
+			n.north.Edit(func(command, reply string) string {
+				if command == "enable" {
+					return "Password: "
+				}
+				return reply
+			})
+			n.north.Set(rival, onHops)
+			outcome := n.ask()
+			n.respond(n.toldOf(rpp.TypeRequest, itsHops), located)
+			n.expect(outcome, byUTDOA)
+			n.recorded("log", "config is taken on trust")
+		})
+	})
+	t.Run("a cell that does not hop", func(t *testing.T) {
+		inBubble(t, vtyAlone+withConfig, func(n *network) {
+			caller := bsctest.Call{IMSI: imsi, BTS: 1, Timeslot: 2}
+			n.north.Set(caller)
+			outcome := n.ask()
+			m := n.told(n.pde, rpp.TypeRequest)
+			n.north.Set(caller, bsctest.Call{IMSI: stranger, BTS: 1, TRX: 1, Timeslot: 2})
+			n.respond(m, located)
+			n.expect(outcome, byUTDOA)
+			if len(n.pde.Received) > 0 || slices.Contains(n.north.Commands(), "enable") {
+				n.Error("the other caller disturbed the location")
+			}
+		})
+	})
+}
+
 func TestANewChannelBecomesAReset(t *testing.T) {
 	inBubble(t, vtyAlone, func(n *network) {
 		n.north.Set(onTCH)

@@ -42,10 +42,10 @@ var (
 
 // Call is a subscriber on a channel.
 type Call struct {
-	IMSI                      string
-	BTS, Timeslot, Subchannel int
-	TA                        int    // negative before the first measurement report
-	State                     string // ESTABLISHED by default
+	IMSI                           string
+	BTS, TRX, Timeslot, Subchannel int
+	TA                             int    // negative before the first measurement report
+	State                          string // ESTABLISHED by default
 
 	since time.Time
 }
@@ -168,7 +168,7 @@ func (v *VTY) showConns() string {
 		if c.State == "" {
 			c.State = "ESTABLISHED"
 		}
-		fmt.Fprintf(&text, `BTS %d, TRX 0, Timeslot %d, Lchan %d: Type %s
+		fmt.Fprintf(&text, `BTS %d, TRX %d, Timeslot %d, Lchan %d: Type %s
   Active for: %.3f seconds
   Connection: 1, State: %s
   BS Power: 23 dBm, MS Power: 16 dBm
@@ -178,7 +178,7 @@ func (v *VTY) showConns() string {
     IMSI: %s
     Use count: 1 (conn)
   Measurement Report:
-`, c.BTS, c.Timeslot, c.Subchannel, lchanTypes[c.Timeslot], time.Since(c.since).Seconds(), c.State, c.IMSI)
+`, c.BTS, c.TRX, c.Timeslot, c.Subchannel, lchanTypes[c.Timeslot], time.Since(c.since).Seconds(), c.State, c.IMSI)
 		if c.TA >= 0 {
 			fmt.Fprintf(&text, "    L1 MS Power: 20 dBm, Timing Advance: %d\n", c.TA)
 		}

@@ -17,6 +17,7 @@ type Lchan struct {
 	Established   bool
 	ActiveFor     time.Duration       // 0 if not shown
 	TimingAdvance rpp.Optional[uint8] // absent before the first measurement report
+	Shared        bool                // another TRX of the cell has a caller on the same timeslot
 	mode          string
 }
 
@@ -94,16 +95,32 @@ func parseConns(reply string) (map[string][]Lchan, error) {
 			return nil, notUnderstood(showConns, "line %d %s", count, fault)
 		}
 	}
-	calls := map[string][]Lchan{}
+	calls, shared := map[string][]Lchan{}, sharedTimeslots(p.blocks)
 	for _, b := range p.blocks {
 		if b.seen&(1<<stateDetail) == 0 {
 			return nil, notUnderstood(showConns, "a channel has no state")
 		}
+		b.Shared = shared[b.cellTimeslot()]
 		if b.imsi != "" {
 			calls[b.imsi] = append(calls[b.imsi], b.Lchan)
 		}
 	}
 	return calls, nil
+}
+
+func (id Identity) cellTimeslot() [2]int { return [2]int{id.bts, id.timeslot} }
+
+// sharedTimeslots returns those that have callers on several TRXs, whom only frequency tells apart.
+func sharedTimeslots(blocks []*block) map[[2]int]bool {
+	shared, lastTRX := map[[2]int]bool{}, map[[2]int]int{}
+	for _, b := range blocks {
+		slot := b.cellTimeslot()
+		if trx, used := lastTRX[slot]; used && trx != b.trx {
+			shared[slot] = true
+		}
+		lastTRX[slot] = b.trx
+	}
+	return shared
 }
 
 type connsParser struct {

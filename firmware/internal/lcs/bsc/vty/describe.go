@@ -42,6 +42,9 @@ type BTS struct {
 	hopping rpp.Optional[int] // how many of its timeslots hop; which ones is not shown
 }
 
+// MayHop is false if the VTY shows that none of the cell's timeslots hops.
+func (b BTS) MayHop() bool { return b.hopping != rpp.Some(0) }
+
 // BTS describes an Lchan's cell.
 func (c *Client) BTS(ctx context.Context, l Lchan) (BTS, error) {
 	command := fmt.Sprintf("show bts %d", l.bts)
@@ -88,7 +91,7 @@ func (c *Client) Radio(ctx context.Context, l Lchan, bts BTS, config Config) (*r
 		Type: kind, Subchannel: uint8(l.subchannel), Timeslot: uint8(l.timeslot), TSC: uint8(l.tsc), ARFCN: arfcn,
 	}}
 	radio.ChannelMode.Value, radio.ChannelMode.Present = channelModes[l.mode]
-	if bts.hopping == rpp.Some(0) {
+	if !bts.MayHop() {
 		return radio, nil
 	}
 	file, err := config(ctx)

@@ -21,9 +21,12 @@ const (
 	telnetIAC, telnetWILL, telnetDONT = 255, 251, 254
 )
 
+// ErrLocked is in the error for what the VTY does not let us do.
+var ErrLocked = errors.New("the VTY is locked")
+
 var (
 	promptPattern = regexp.MustCompile(`^([A-Za-z][\w.-]*)[>#] $`) // the name is the BSC's "hostname"
-	errPassword   = errors.New("it asks for a password, and lcsd has none to give")
+	errPassword   = fmt.Errorf("%w: it asks for a password, and lcsd has none to give", ErrLocked)
 )
 
 // session is one telnet connection.

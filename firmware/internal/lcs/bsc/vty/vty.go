@@ -167,7 +167,7 @@ func (c *Client) RunningConfig(ctx context.Context) (string, error) {
 	}
 	reply, err := s.run(ctx, command)
 	if err == nil && strings.HasPrefix(reply, "%") {
-		return "", notUnderstood(command, "the command is refused")
+		return "", fmt.Errorf("%w: it refuses %s", ErrLocked, command)
 	}
 	return reply, err
 }
