@@ -156,6 +156,37 @@ func TestACopysSequenceIsNotTrustedWhereItCouldBeAnothers(t *testing.T) {
 	})
 }
 
+func TestAChannelThatWasAnothersWhileTheVTYWasDownIsMeasuredAgain(t *testing.T) {
+	inBubble(t, vtyAlone, func(n *network) {
+		n.north.Set(onTCH)
+		outcome := n.ask()
+		m := n.told(n.pde, rpp.TypeRequest)
+		n.north.Edit(func(string, string) string { return "" })
+		n.north.Set(bsctest.Call{IMSI: stranger, Timeslot: 2}, bsctest.Call{IMSI: imsi, Timeslot: 5})
+		time.Sleep(5 * time.Second)
+		n.north.Set(onTCH)
+		time.Sleep(1100 * time.Millisecond)
+		n.north.Edit(nil)
+		n.pde.Respond(m.ID, elsewhere)
+		n.respond(n.toldOf(rpp.TypeRequest, itsTCH), located)
+		n.expect(outcome, byUTDOA)
+	})
+}
+
+func TestAResponseDuringAnAssignmentIsMeasuredAgain(t *testing.T) {
+	inBubble(t, vtyAlone, func(n *network) {
+		n.north.Set(onHops)
+		outcome := n.ask()
+		m := n.told(n.pde, rpp.TypeRequest)
+		n.north.Set(onHops, onTCH)
+		n.respond(m, unheard)
+		time.Sleep(200 * time.Millisecond)
+		n.north.Set(onTCH)
+		n.respond(n.toldOf(rpp.TypeRequest, itsTCH), located)
+		n.expect(outcome, byUTDOA)
+	})
+}
+
 func TestANewChannelBecomesAReset(t *testing.T) {
 	inBubble(t, vtyAlone, func(n *network) {
 		n.north.Set(onTCH)

@@ -19,6 +19,7 @@ type Lchan struct {
 	TimingAdvance rpp.Optional[uint8] // absent before the first measurement report
 	Shared        bool                // another TRX of the cell has a caller on the same timeslot
 	mode          string
+	shownAt       time.Time
 }
 
 // Identity is what stays the same while a subscriber keeps a channel.
@@ -30,9 +31,14 @@ type Identity struct {
 	vamos                          bool
 }
 
+// shortestLoan is assumed: in less time a channel cannot be left, used by another and returned to.
+const shortestLoan = time.Second
+
 // SameActivation reports whether l has been the subscriber's all along since it was shown as earlier.
 func (l Lchan) SameActivation(earlier Lchan) bool {
-	return l.Identity == earlier.Identity && l.ActiveFor >= earlier.ActiveFor
+	unwatched := l.shownAt.Sub(earlier.shownAt) // long if polls have failed
+	activatedSince := l.ActiveFor < earlier.ActiveFor || unwatched > max(l.ActiveFor, shortestLoan)
+	return l.Identity == earlier.Identity && !activatedSince
 }
 
 var (

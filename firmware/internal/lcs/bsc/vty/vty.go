@@ -12,6 +12,7 @@ import (
 	"net"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 )
@@ -134,7 +135,11 @@ func (c *Client) Lchans(ctx context.Context, imsi string, since time.Time) ([]Lc
 		}
 		c.calls, c.callsAt = calls, asked
 	}
-	return c.calls[imsi], nil
+	lchans := slices.Clone(c.calls[imsi])
+	for i := range lchans {
+		lchans[i].shownAt = c.callsAt
+	}
+	return lchans, nil
 }
 
 var timerLine = regexp.MustCompile(`(?m)^(?:net: )?X11 = (\d{1,6}) (m?s)\b`)
