@@ -27,6 +27,7 @@ type Front struct {
 	// Dial, if set, stands in for TCP towards the VTY and the STP.
 	Dial func(ctx context.Context, address string) (net.Conn, error)
 
+	core     *lcs.Core
 	sections []section
 	withVTY  []*bsc
 }
@@ -47,6 +48,7 @@ func (f *Front) Start(core *lcs.Core) error {
 	if len(f.sections) == 0 {
 		return nil
 	}
+	f.core = core
 	dial, listed := f.Dial, cellsOfSettings(core.Settings.Cells)
 	if dial == nil {
 		dial = dialTCP
@@ -118,9 +120,25 @@ func (f *Front) Locate(ctx context.Context, r *lcs.Request) (lcs.Answer, error) 
 	if !named || r.Target.Radio != nil { // package hybrid measures that, and one call must not be fused with itself
 		return lcs.Answer{}, lcs.NotApplicable
 	}
-	caller := &subscriber{imsi: imsi.Value, bscs: f.withVTY}
+	if imsi == r.Target.IDs[0] {
+		return f.locate(ctx, imsi.Value, r.QoP)
+	}
+	// The audit log has only a request's first name, and nothing proves that this IMSI is the same person's.
+	byIMSI := *r
+	byIMSI.Target = lcs.Target{IDs: []lcs.ID{imsi}}
+	ctx, end, err := f.core.Begin(ctx, &byIMSI)
+	if err != nil {
+		return lcs.Answer{}, err
+	}
+	answer, err := f.locate(ctx, imsi.Value, r.QoP)
+	end(err)
+	return answer, err
+}
+
+func (f *Front) locate(ctx context.Context, imsi string, qop lcs.QoP) (lcs.Answer, error) {
+	caller := &subscriber{imsi: imsi, bscs: f.withVTY}
 	follow := follower{pdes: f.PDEs, tracker: caller, request: rpp.Request{
-		ClientType: rpp.Some(rpp.ClientEmergency), QoS: qosOf(r.QoP),
+		ClientType: rpp.Some(rpp.ClientEmergency), QoS: qosOf(qop),
 	}}
 	fix, failure := follow.locate(ctx)
 	gone := caller.at == nil || lcs.CauseOf(failure) == lcs.Unreachable

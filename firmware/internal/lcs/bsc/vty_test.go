@@ -187,6 +187,17 @@ func TestAResponseDuringAnAssignmentIsMeasuredAgain(t *testing.T) {
 	})
 }
 
+func TestTheAuditLogNamesWhoWasLocated(t *testing.T) {
+	inBubble(t, north+withVTY+withCells, func(n *network) {
+		n.north.Set(onTCH)
+		n.expect(n.ask(func(r *lcs.Request) {
+			r.Target.IDs = slices.Insert(r.Target.IDs, 0, lcs.ID{Kind: lcs.MSISDN, Value: "4930123456"})
+		}), byTA)
+		n.recorded("audit.jsonl", `"target":"MSISDN 4930123456"`,
+			`"client":"emergency psap","target":"IMSI `+imsi+`","outcome":"located"`)
+	})
+}
+
 func TestANewChannelBecomesAReset(t *testing.T) {
 	inBubble(t, vtyAlone, func(n *network) {
 		n.north.Set(onTCH)
