@@ -109,7 +109,7 @@ func (b *bsc) fallBack(on channel, failure error) (lcs.Answer, error) {
 	if err != nil {
 		return lcs.Answer{}, fmt.Errorf("%w, and %w", failure, err)
 	}
-	if !errors.Is(failure, errNoPDE) {
+	if b.pdes.Any() {
 		b.log.Warn("no U-TDOA fix, so the answer is from the cell", "cause", failure)
 	}
 	if !on.ta.Present || on.ta.Value > maxTimingAdvance {

@@ -198,6 +198,22 @@ func TestTheAuditLogNamesWhoWasLocated(t *testing.T) {
 	})
 }
 
+func TestTheLogSaysWhyNoPDEWasAsked(t *testing.T) {
+	inBubble(t, aPDE+"lacs = 5\n"+north+withVTY+withCells, func(n *network) {
+		n.north.Set(onTCH)
+		n.expect(n.ask(), byTA)
+		n.recorded("log", "no [[pde]] serves the cell")
+	})
+}
+
+func TestAnotherProgramsVTYIsNotUp(t *testing.T) {
+	inBubble(t, vtyAlone, func(n *network) {
+		n.north.Edit(func(string, string) string { return "OsmoBTS 1.5.0 (OsmoBTS).\n" })
+		time.Sleep(time.Minute)
+		n.recorded("log", "VTY down", "is this osmo-bsc?")
+	})
+}
+
 func TestANewChannelBecomesAReset(t *testing.T) {
 	inBubble(t, vtyAlone, func(n *network) {
 		n.north.Set(onTCH)

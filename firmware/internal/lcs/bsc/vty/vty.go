@@ -105,14 +105,18 @@ func (c *Client) show(ctx context.Context, command string) (string, error) {
 	return c.run(ctx, command)
 }
 
-// Check reports whether the VTY answers. It also drops the last list of calls.
+// Check reports whether the VTY answers, and is osmo-bsc's. It also drops the last list of calls.
 func (c *Client) Check(ctx context.Context) error {
 	if err := c.lock(ctx); err != nil {
 		return err
 	}
 	defer c.unlock()
 	c.calls, c.callsAt = nil, time.Time{}
-	_, err := c.run(ctx, "show version")
+	const command = "show version"
+	reply, err := c.run(ctx, command)
+	if err == nil && !strings.Contains(reply, "OsmoBSC") {
+		return notUnderstood(command, "it does not name OsmoBSC: is this osmo-bsc?")
+	}
 	return err
 }
 
