@@ -4,8 +4,11 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"os"
+	"os/signal"
 	"slices"
 	"strings"
+	"syscall"
 
 	"github.com/utdoa/utdoa/firmware/cli"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/daemon"
@@ -18,7 +21,7 @@ type serveCommand struct {
 }
 
 func (*serveCommand) Help() string {
-	return `Prints where it listens. On SIGINT or SIGTERM it lets open sessions finish, and stops.
+	return `Prints where it listens. On SIGINT or SIGTERM it lets open sessions finish, and stops. It ignores SIGHUP.
 
 Example:
 
@@ -30,6 +33,9 @@ func (c *serveCommand) Run(s *cli.Session) error {
 	if err != nil {
 		return err
 	}
+	hangUps := make(chan os.Signal, 1)
+	signal.Notify(hangUps, syscall.SIGHUP) // or it would end the process, and every open location
+	defer signal.Stop(hangUps)
 	core, err := settings.Start(nil, s.Log)
 	if err != nil {
 		return err
@@ -38,7 +44,7 @@ func (c *serveCommand) Run(s *cli.Session) error {
 	if len(addresses) == 0 && !settings.Dials() {
 		err = fmt.Errorf("%s: no section has listen, so there is nothing to serve", c.File)
 	} else if err = s.Print(listening{addresses}); err == nil {
-		<-s.Ctx.Done()
+		awaitStop(s, hangUps)
 		s.Log.Info("stopping", "sessions", core.Sessions())
 		core.Drain(context.Background()) // every session has a deadline
 	}
@@ -46,6 +52,17 @@ func (c *serveCommand) Run(s *cli.Session) error {
 		return closing
 	}
 	return err
+}
+
+func awaitStop(s *cli.Session, hangUps <-chan os.Signal) {
+	for {
+		select {
+		case <-hangUps:
+			s.Log.Warn("SIGHUP is ignored: new settings need a restart")
+		case <-s.Ctx.Done():
+			return
+		}
+	}
 }
 
 type listening struct {
