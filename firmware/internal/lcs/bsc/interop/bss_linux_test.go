@@ -7,10 +7,12 @@ import (
 	"bytes"
 	"fmt"
 	"io"
+	"math/bits"
 	"strings"
 	"time"
 
 	"github.com/utdoa/utdoa/firmware/internal/lcs/bsc/bsctest"
+	"github.com/utdoa/utdoa/rpp"
 )
 
 var octets = bsctest.Hex
@@ -126,6 +128,19 @@ type lchan struct {
 }
 
 func (l lchan) timeslot() int { return int(l.number & 7) }
+
+// kind reads TS 48.058 9.3.1, where a leading 1 gives the type and the rest the subchannel.
+func (l lchan) kind() (kind rpp.ChannelType, subchannel byte) {
+	code := l.number >> 3
+	width := bits.Len8(code) - 1
+	return rpp.TCHF + rpp.ChannelType(width), code - 1<<width
+}
+
+// show returns the VTY's command for the channel.
+func (l lchan) show() string {
+	_, subchannel := l.kind()
+	return fmt.Sprintf("show lchan %d %d %d %d", l.bts, l.trx.number, l.timeslot(), subchannel)
+}
 
 // downlink is what a mobile is told: by layer 3, or with no message by its channel's release.
 type downlink struct {

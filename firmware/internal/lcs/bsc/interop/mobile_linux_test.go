@@ -82,8 +82,7 @@ func (m *mobile) awaitActivation() lchan {
 func (m *mobile) report() {
 	m.Helper()
 	m.on.send(rslDedicated, measurementResult, 0x1B, 0, 0x19, 3, 40, 40, 0, 0x04, 0, 0x0A, 5<<3, m.ta)
-	command := fmt.Sprintf("show lchan %d %d %d 0", m.on.bts, m.on.trx.number, m.on.timeslot())
-	m.await("the measurement report", func() bool { return strings.Contains(m.vty(command), "Timing Advance") })
+	m.await("the measurement report", func() bool { return strings.Contains(m.vty(m.on.show()), "Timing Advance") })
 }
 
 // awaitRR waits for a message of TS 44.018 on the mobile's channel.
@@ -129,8 +128,7 @@ func (m *mobile) handOver() {
 func (m *mobile) awaitRelease(l lchan) {
 	m.Helper()
 	next(m.rig, "RF Channel Release", m.heard, func(d downlink) bool { return d.lchan == l && d.message == nil })
-	command := fmt.Sprintf("show lchan %d %d %d 0", l.bts, l.trx.number, l.timeslot())
-	m.await("the channel to be free", func() bool { return strings.Contains(m.vty(command), "State: UNUSED") })
+	m.await("the channel to be free", func() bool { return strings.Contains(m.vty(l.show()), "State: UNUSED") })
 }
 
 func (m *mobile) hangUp() {
