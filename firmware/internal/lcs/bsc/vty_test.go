@@ -101,7 +101,8 @@ func TestAnOldCopyOfTheConfigurationIsNotUsed(t *testing.T) {
 
 // Only the running configuration shows an HSN or a MAIO, and a wrong one leads to another caller of the timeslot.
 func TestACopysSequenceIsNotTrustedWhereItCouldBeAnothers(t *testing.T) {
-	stale, staleHops := strings.Replace(bsctest.Config, "maio 1", "maio 0", 1), strings.Replace(itsHops, "O 1", "O 0", 1)
+	stale := strings.Replace(bsctest.Config, "maio 1", "maio 0", 1)
+	staleHops := strings.Replace(itsHops, "MAIO 1", "MAIO 0", 1)
 	rival := bsctest.Call{IMSI: stranger, TRX: 1, Timeslot: 1}
 	t.Run("from the start", func(t *testing.T) {
 		inBubble(t, vtyAlone+withConfig, func(n *network) {
