@@ -198,8 +198,8 @@ func TestAWeakStandingCallersFadeIsSeen(t *testing.T) {
 		_, sigma := arrivals[1].Direct.Moments()
 		return sigma
 	}
-	if clear, faded := sigmaThrough(0), sigmaThrough(0.8i); clear > 100 || faded < 1.5*clear {
-		t.Errorf("a clear path is known to %.0f ns, and one in a fade to %.0f", clear, faded)
+	if steady, faded := sigmaThrough(0), sigmaThrough(0.8i); steady > 100 || faded < 1.5*steady {
+		t.Errorf("a clear path is known to %.0f ns, and one in a fade to %.0f", steady, faded)
 	}
 }
 
