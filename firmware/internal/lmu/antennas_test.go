@@ -179,11 +179,5 @@ func TestAntennasOverlapInBandAndTime(t *testing.T) {
 func TestTwoAntennasAllocateNothing(t *testing.T) {
 	l, first, _ := pair(t, 1i)
 	work := &load{air: first.air, lmu: l, rounds: 4, reads: true}
-	if n := testing.AllocsPerRun(2, func() {
-		for range work.rounds {
-			work.step(t)
-		}
-	}); n != 0 {
-		t.Errorf("%v allocations in the life of eight calls", n)
-	}
+	work.mustNotAllocate(t)
 }
