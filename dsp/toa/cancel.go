@@ -49,13 +49,12 @@ type replica struct {
 // Separate looks under a burst that has been read for another caller's, with the same
 // training. If there is one, it fills first and second, which are as long as the window,
 // with each caller's samples less the other's.
-func (w *Workspace) Separate(first, second, window []complex64, heard *gmsk.Heard, training gsm.Training, passband unit.Hertz) bool {
+func (w *Workspace) Separate(first, second, window []complex64, heard *gmsk.Heard, training gsm.Training) bool {
 	c := w.canceller()
 	if !c.begin(window, &heard.Bits, heard.Lag, heard.Offset) {
 		return false
 	}
-	var filter whitener
-	if _, coloured := filter.design(c.rest[c.known.first+taps:][:rows], passband); !coloured {
+	if !coChannel(c.rest[c.known.first+taps:][:rows]) {
 		return false
 	}
 	if !c.findOther(window, &heard.Bits, training) {

@@ -36,7 +36,6 @@ func TestACoChannelCallerIsSubtracted(t *testing.T) {
 }
 
 func TestTwoCallersAreBothRead(t *testing.T) {
-	const passband = 180 * unit.KHz
 	b, training := newBench(13), gsm.NormalTraining(3)
 	var others []gsm.Burst
 	bursts := b.bursts(20, 28, func(x []complex64, bits *gsm.Burst) {
@@ -50,7 +49,7 @@ func TestTwoCallersAreBothRead(t *testing.T) {
 	right := 0
 	for i, burst := range bursts {
 		var loud, faint gmsk.Heard
-		if !demodulator.Demodulate(&loud, burst.Window, training, 0) || !b.space.Separate(first, second, burst.Window, &loud, training, passband) {
+		if !demodulator.Demodulate(&loud, burst.Window, training, 0) || !b.space.Separate(first, second, burst.Window, &loud, training) {
 			continue
 		}
 		if i >= len(others) {
@@ -87,5 +86,39 @@ func TestCancellingAllocatesNothing(t *testing.T) {
 		b.Hear(&b.space, bursts)
 	}); n != 0 || len(b.space.canceller().windows) == 0 {
 		t.Errorf("%v allocations, and %d samples cleaned", n, len(b.space.canceller().windows))
+	}
+}
+
+func TestOnlyACoChannelCallerIsLookedFor(t *testing.T) {
+	const bursts, none = 26, -100
+	for _, test := range []struct {
+		adjacentDB, coChannelDB float64 // over the caller
+		least, most             int     // bursts
+	}{
+		{none, none, 0, 3}, {-10, none, 0, 0}, {0, none, 0, 0}, {18, none, 0, 0},
+		{none, -10, bursts, bursts}, {0, 0, bursts, bursts}, {0, -3, 20, bursts}, {9, 6, 20, bursts},
+	} {
+		b := newBench(16)
+		heard := b.bursts(bursts, 20, func(x []complex64, bits *gsm.Burst) {
+			b.direct(20_000)(x, bits)
+			b.stranger(x, 25_000, math.Pow(10, test.coChannelDB/20))
+			for _, offset := range []unit.Hertz{-gsm.CarrierSpacing, gsm.CarrierSpacing} {
+				other, gain := airtest.RandomBurst(b.random, 3), complex(math.Pow(10, test.adjacentDB/20), 0)
+				airtest.AddBurst(x, b.rate, &other, airtest.Path{AtNS: testStart + 22_000, Gain: gain * b.phase(), Offset: offset})
+			}
+		})
+		b.Reset(testLags, 200*unit.KHz)
+		heard = b.admit(&b.space, heard)
+		b.correlateAll(&b.space, heard)
+		b.estimateAll(&b.space, heard, false)
+		tried := 0
+		for _, e := range b.estimates {
+			if e.coChannel {
+				tried++
+			}
+		}
+		if len(b.estimates) != bursts || tried < test.least || tried > test.most {
+			t.Errorf("%+v: tried in %d of %d bursts", test, tried, len(b.estimates))
+		}
 	}
 }

@@ -91,7 +91,7 @@ func (w *fitSpace) estimate(dst *estimate, x []complex64, bits *gsm.Burst, passb
 	}
 	variance *= float64(len(residual)) / float64(len(residual)-w.n)
 	dst.taps, dst.level = [taps]complex64(w.gains[w.n-taps:]), float32(variance/w.energy)
-	dst.coloured = coloured
+	dst.coChannel = coChannel(residual)
 	w.covariance(&dst.noise, variance)
 	return true
 }

@@ -78,7 +78,7 @@ type estimate struct {
 	frame   int32
 	antenna uint8
 
-	coloured      bool // its noise is not white, so it may be another caller
+	coChannel     bool // its noise has the spectrum of another caller on the carrier
 	otherTraining bool // its noise follows the training sequence
 	nulled        bool // it is of a beam that cancels an interferer, not of the antenna alone
 }
@@ -169,7 +169,7 @@ func (l *Listener) estimateAll(w *Workspace, bursts []Burst, clean bool) (cancel
 		}
 		next.label(&bursts[i], w.scratch().nulled[i])
 		l.estimates = l.estimates[:len(l.estimates)+1]
-		if clean && next.coloured && l.cancel(w, &c.cleaned[i]) {
+		if clean && next.coChannel && l.cancel(w, &c.cleaned[i]) {
 			cancelled = true
 		}
 	}

@@ -132,7 +132,7 @@ func (w *worker) readFrame(dst *fabric.Reference, task *fabric.Task, frame int, 
 	}
 	for _, window := range whole {
 		one, other := w.window(len(window)), w.window(len(window))
-		if w.space.Separate(one, other, window, &w.heard, gsm.NormalTraining(task.Channel.TSC), passband) {
+		if w.space.Separate(one, other, window, &w.heard, gsm.NormalTraining(task.Channel.TSC)) {
 			window, second = one, append(second, other)
 		}
 		first = append(first, window)
