@@ -96,6 +96,9 @@ func (e *Estimator) Estimate(dst []Arrival, summaries []*Summary) Conditions {
 	}
 	conditions := Conditions{Open: open > 0.5, Mixed: mixed, Looks: e.doppler.looks}
 	conditions.Synthesised = e.synthesiser.refine(dst[:len(summaries)], summaries, conditions.Open)
+	if !conditions.Open && conditions.Synthesised == 0 {
+		joinRays(dst, summaries, conditions.Looks)
+	}
 	return conditions
 }
 
@@ -206,6 +209,15 @@ func (m *moments) add(more moments) {
 	m.weight, m.mean, m.square = m.weight+more.weight, m.mean+more.mean, m.square+more.square
 }
 
+// mode turns the moments of a delay after originNS into a share of a total weight, unless that is negligible.
+func (m *moments) mode(originNS, total float64) mlat.Mode {
+	if !(m.weight > 1e-3*total) {
+		return mlat.Mode{}
+	}
+	mean := m.mean / m.weight
+	return mlat.Mode{Weight: m.weight / total, MeanNS: originNS + mean, SigmaNS: math.Sqrt(m.square/m.weight - mean*mean)}
+}
+
 // modeShares cuts the fits with echoes, in order of spread, into a few modes.
 var modeShares = [...]float64{0.25, 0.65, 0.92, math.Inf(1)}
 
@@ -240,10 +252,7 @@ func (s *site) arrival(sums []chances, commonExcessNS float64) Arrival {
 		modes[mode].add(m)
 	}
 	for i, m := range modes {
-		if m.weight > 1e-3*total {
-			mean := m.mean / m.weight
-			a.Direct[1+i] = mlat.Mode{Weight: m.weight / total, MeanNS: a.PeakNS + mean, SigmaNS: math.Sqrt(m.square/m.weight - mean*mean)}
-		}
+		a.Direct[1+i] = m.mode(a.PeakNS, total)
 	}
 	return a
 }

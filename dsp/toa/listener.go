@@ -41,7 +41,7 @@ type Burst struct {
 	// one another in that order, and share their Bits.
 	Antenna int
 
-	// Phase across carriers is used if these are given. Frame counts from the call's start, alike at
+	// Phase across carriers, and Doppler beats, are used if these are given. Frame counts from the call's start, alike at
 	// all sites. Run names a stretch of one radio's samples without a gap or a retune; zero is unknown.
 	// Turned by Phase, in radians, a path d after the first lag has the phase -2π Carrier d, but for
 	// a constant of the run and the handset's own phase.

@@ -48,6 +48,7 @@ type Summary struct {
 	scatter [bands]matrix
 
 	hops [hopAntennas]hopSeries
+	ray  ray // the earliest that a moving caller's beats show, after the centre tap
 }
 
 type summarySpace struct {
@@ -56,6 +57,7 @@ type summarySpace struct {
 	series  [taps][MaxBursts]complex64
 	cosines [4 * MaxBursts]float32
 	basis   [MaxBursts]complex64
+	beats   beatSpace
 }
 
 // Summarise describes all that l has heard so far.
@@ -86,6 +88,9 @@ func (l *Listener) Summarise(w *Workspace, dst *Summary) {
 		dst.gatherHops(kept, peakNS)
 	}
 	slices.SortStableFunc(kept, byFading)
+	if !nulled && snr > minBeatSNR {
+		dst.ray = w.beats.firstRay(kept, &dst.noise, peakNS)
+	}
 	// A beam that follows an interferer would pass for fading. Weak bursts gain by being turned only if they add up.
 	found := dst.Detected || dst.Faint
 	dst.aligned = !nulled && (snr > clearBurstSNR || found && !fadesFast(kept, &weights, noise))

@@ -12,7 +12,8 @@ import (
 	"github.com/utdoa/utdoa/dsp/unit"
 )
 
-// Version 2 may have more terms than MaxBursts, and ends with the hops. A summary that needs neither is of version 1.
+// Version 2 may have more terms than MaxBursts, and ends with the hops and the ray.
+// A summary that needs none of that is of version 1.
 const firstVersion, wireVersion = 1, 2
 
 var errShort = errors.New("the summary is cut short")
@@ -34,7 +35,7 @@ func (s *Summary) AppendBinary(dst []byte) ([]byte, error) {
 		Version: firstVersion, Detected: s.Detected, Faint: s.Faint, Aligned: s.aligned,
 		Centre: uint16(math.Round(s.centreNS / gmsk.SampleNS)), Passband: float32(s.passband),
 	}
-	if s.Bursts > MaxBursts || s.hops[0].bursts > 0 {
+	if s.Bursts > MaxBursts || s.hops[0].bursts > 0 || s.ray.found() {
 		header.Version = wireVersion
 	}
 	for b, terms := range s.terms {
@@ -47,10 +48,13 @@ func (s *Summary) AppendBinary(dst []byte) ([]byte, error) {
 			dst = s.scatter[b].appendFactor(dst)
 		}
 	}
-	for i := 0; i < len(s.hops) && header.Version == wireVersion; i++ {
+	if header.Version == firstVersion {
+		return dst, err
+	}
+	for i := range s.hops {
 		dst = s.hops[i].appendTo(dst)
 	}
-	return dst, err
+	return s.ray.appendTo(dst), err
 }
 
 // UnmarshalBinary reads what AppendBinary wrote, and refuses what no Listener could have heard.
@@ -75,9 +79,9 @@ func (s *Summary) UnmarshalBinary(data []byte) error {
 		}
 	}
 	most := MaxBursts
-	for i := 0; i < len(s.hops) && header.Version == wireVersion && err == nil; i++ {
+	if header.Version == wireVersion && err == nil {
 		most = maxTerms
-		data, err = s.hops[i].read(data)
+		data, err = s.readAdditions(data)
 	}
 	switch {
 	case err != nil:
@@ -90,6 +94,16 @@ func (s *Summary) UnmarshalBinary(data []byte) error {
 		return errors.New("the summary detects a caller in nothing")
 	}
 	return nil
+}
+
+// readAdditions reads what version 2 adds, and returns the rest of the data.
+func (s *Summary) readAdditions(data []byte) (rest []byte, err error) {
+	for i := range s.hops {
+		if data, err = s.hops[i].read(data); err != nil {
+			return nil, err
+		}
+	}
+	return s.ray.read(data)
 }
 
 // appendFactor appends a bit for each row at which a column of the factor starts,

@@ -70,7 +70,7 @@ func TestWireKeepsTheArrival(t *testing.T) {
 }
 
 func TestWireKnowsEveryField(t *testing.T) {
-	if n := reflect.TypeFor[Summary]().NumField(); n != 10 {
+	if n := reflect.TypeFor[Summary]().NumField(); n != 11 {
 		t.Errorf("Summary has %d fields: give wire.go the new ones, and a new version", n)
 	}
 }
