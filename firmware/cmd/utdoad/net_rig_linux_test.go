@@ -18,6 +18,7 @@ import (
 
 	"github.com/utdoa/utdoa/dsp/geo"
 	"github.com/utdoa/utdoa/dsp/testenv"
+	"github.com/utdoa/utdoa/firmware/internal/config"
 	"github.com/utdoa/utdoa/firmware/internal/netnstest"
 	"github.com/utdoa/utdoa/hal/textfile"
 	"github.com/utdoa/utdoa/rpp"
@@ -223,19 +224,24 @@ func (h *host) awaitFleet(lmus []*host) {
 	}
 }
 
+// newLMUs sets up the scene's first sites, each with all its recordings.
 func (r *rig) newLMUs(count int, urls string) (lmus []*host) {
-	for i := range count {
-		h := r.newHost(fmt.Sprintf("lmu%02d", i+1))
+	network, err := config.Load(filepath.Join(r.dir, "scene/network.toml"))
+	r.check(err)
+	for _, site := range network.LMUs[:count] {
+		h := r.newHost(site.ID)
 		r.utdoa("enrol", "--dir", "keys", "lmu", h.name)
-		r.write(h.name+".toml", fmt.Sprintf(`[fabric]
+		settings := fmt.Sprintf(`[fabric]
 urls = [%s]
 credentials = "keys/lmu-%s.pem"
 [[radio]]
 driver = "replay"
 loop = "480ms"
-[[radio.channel]]
-recording = "scene/%[2]s.sigmf-meta"
-`, urls, h.name))
+`, urls, h.name)
+		for _, recording := range site.Recordings {
+			settings += fmt.Sprintf("[[radio.channel]]\nrecording = %q\n", recording)
+		}
+		r.write(h.name+".toml", settings)
 		h.line = []string{"utdoad", "lmu", "../" + h.name + ".toml"}
 		lmus = append(lmus, h)
 	}
