@@ -17,11 +17,11 @@ type amfCommand struct {
 }
 
 func (*amfCommand) Help() string {
-	return `Runs beside the DHCP server, and only reads its file. It listens on 127.0.0.1:9535 unless told otherwise.
+	return `Runs beside the DHCP server, and only reads its file. It listens on 127.0.0.1:9536 unless told otherwise.
 
 Example:
 
-  lcsd amf /var/lib/dhcp/dhcpd.leases --listen :9535 --cert amf.pem --key amf.key --ca ca.pem --ldf lcsd`
+  lcsd amf /var/lib/dhcp/dhcpd.leases --listen :9536 --cert amf.pem --key amf.key --ca ca.pem --ldf lcsd`
 }
 
 func (c *amfCommand) Run(s *cli.Session) error {
@@ -30,7 +30,7 @@ func (c *amfCommand) Run(s *cli.Session) error {
 		return err
 	}
 	defer leases.Close()
-	c.Listen = cmp.Or(c.Listen, "127.0.0.1:9535")
+	c.Listen = cmp.Or(c.Listen, flap.DefaultAddress)
 	amf, err := flap.Listen(c.Options, s.Log)
 	if err != nil {
 		return err

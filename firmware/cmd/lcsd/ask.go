@@ -37,7 +37,7 @@ Examples:
 
   lcsd ask /etc/utdoa/lcsd.toml imsi=001010123456789
   lcsd ask https://lcsd.example:9211 imsi=001010123456789 --client psap --password-file secret
-  lcsd ask 127.0.0.1:9535 ip=192.0.2.7`
+  lcsd ask 127.0.0.1:9536 ip=192.0.2.7`
 }
 
 func (c *askCommand) Run(s *cli.Session) error {
@@ -78,7 +78,7 @@ func (c *askCommand) askAMF(s *cli.Session) error {
 	}
 	ctx, cancel := context.WithTimeout(s.Ctx, c.Timeout)
 	defer cancel()
-	client, err := flap.Dial(ctx, c.Address, c.Credentials)
+	client, err := flap.DialOrDefault(ctx, c.Address, c.Credentials)
 	if err != nil && terminal.Get("imsi") != "" {
 		err = fmt.Errorf("%w (this was FLAP: for MLP, name the server's .toml file or its URL)", err)
 	}

@@ -23,7 +23,7 @@ type Credentials struct {
 func (c Credentials) For(address string) (*tls.Config, error) {
 	host, _, err := net.SplitHostPort(address)
 	if err != nil {
-		return nil, fmt.Errorf("%.60q is not an address and a port, such as 127.0.0.1:9535", address)
+		return nil, fmt.Errorf("%.60q is not an address and a port, such as 127.0.0.1:9536", address)
 	}
 	if c == (Credentials{}) {
 		if ip, _ := netip.ParseAddr(host); !ip.IsLoopback() && host != "localhost" {

@@ -4,6 +4,9 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"net"
+	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -34,7 +37,7 @@ func (l *link) run(ctx context.Context) {
 func (l *link) establish(ctx context.Context) state {
 	for attempt := 1; ; attempt++ {
 		bounded, cancel := context.WithTimeout(ctx, l.settings.timeout)
-		client, err := flap.Dial(bounded, l.address, l.settings.credentials)
+		client, err := l.dial(bounded)
 		cancel()
 		switch {
 		case err == nil:
@@ -50,6 +53,15 @@ func (l *link) establish(ctx context.Context) state {
 		}
 		sleep(ctx, l.settings.retry)
 	}
+}
+
+// dial never takes another [[amf]] for this one, whose circuits the wire map would misplace.
+func (l *link) dial(ctx context.Context) (*flap.Client, error) {
+	_, port, _ := net.SplitHostPort(flap.DefaultAddress)
+	if slices.ContainsFunc(l.settings.amfs, func(a amf) bool { return strings.HasSuffix(a.address, ":"+port) }) {
+		return flap.Dial(ctx, l.address, l.settings.credentials)
+	}
+	return flap.DialOrDefault(ctx, l.address, l.settings.credentials)
 }
 
 // exception clears by itself: nobody may be there to do it before the next emergency.
