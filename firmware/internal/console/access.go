@@ -4,11 +4,14 @@ import (
 	"crypto/sha256"
 	"crypto/subtle"
 	"crypto/tls"
+	"errors"
 	"net"
 	"net/http"
 	"net/netip"
 	"net/url"
 	"strings"
+
+	"github.com/utdoa/utdoa/firmware/internal/throttle"
 )
 
 // secrets are what the options' files hold. Either may be absent on loopback.
@@ -40,10 +43,7 @@ func (c *Console) admit(next http.Handler, policy string) http.Handler {
 			http.Error(w, "This console does not go by that host name.", http.StatusForbidden)
 		case !ownOrigin(r):
 			http.Error(w, "This console does not answer other sites' pages.", http.StatusForbidden)
-		case r.URL.Path != "/healthz" && !s.authorised(r):
-			header.Set("WWW-Authenticate", `Basic realm="utdoa console", charset="UTF-8"`)
-			http.Error(w, "This console needs its password, with any user name.", http.StatusUnauthorized)
-		default:
+		case r.URL.Path == "/healthz" || c.logIn(w, r, s.password):
 			next.ServeHTTP(w, r)
 		}
 	})
@@ -76,14 +76,28 @@ func ownOrigin(r *http.Request) bool {
 	return r.URL.Path == "/" && r.Header.Get("Sec-Fetch-Dest") == "document"
 }
 
-func (s *secrets) authorised(r *http.Request) bool {
-	if s.password == "" {
+// logIn reports whether a request has the password, and otherwise answers it.
+func (c *Console) logIn(w http.ResponseWriter, r *http.Request, password string) bool {
+	if password == "" {
 		return true
 	}
 	_, given, ok := r.BasicAuth()
 	if !ok {
 		given, ok = strings.CutPrefix(r.Header.Get("Authorization"), "Bearer ")
 	}
-	got, want := sha256.Sum256([]byte(given)), sha256.Sum256([]byte(s.password))
-	return ok && subtle.ConstantTimeCompare(got[:], want[:]) == 1
+	err := throttle.ErrWrong
+	if ok { // a browser first asks with none, which is no guess
+		got, want := sha256.Sum256([]byte(given)), sha256.Sum256([]byte(password))
+		from, _ := netip.ParseAddrPort(r.RemoteAddr) // it is TCP
+		err = c.passwords.Judge(r.Context(), from.Addr(), "", subtle.ConstantTimeCompare(got[:], want[:]) == 1)
+	}
+	switch {
+	case errors.Is(err, throttle.ErrBusy):
+		w.Header().Set("Retry-After", "10")
+		http.Error(w, "Too many wrong passwords have come from this address.", http.StatusTooManyRequests)
+	case err != nil:
+		w.Header().Set("WWW-Authenticate", `Basic realm="utdoa console", charset="UTF-8"`)
+		http.Error(w, "This console needs its password, with any user name.", http.StatusUnauthorized)
+	}
+	return err == nil
 }

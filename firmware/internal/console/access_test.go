@@ -130,6 +130,10 @@ func TestTLSAndPassword(t *testing.T) {
 		v.expect(http.StatusForbidden, path, "Authorization", basic(password), "Host", "other.example")
 	}
 	v.expect(http.StatusOK, "healthz")
+	metrics := v.expect(http.StatusOK, "metrics", "Authorization", basic(password))
+	if !strings.Contains(metrics, "\nutdoa_wrong_passwords_total 8\n") {
+		t.Errorf("the wrong passwords are not counted:\n%s", metrics)
+	}
 
 	must(t, os.WriteFile(options.PasswordFile, nil, 0o600))
 	if v.Reloaded(nil) == nil {

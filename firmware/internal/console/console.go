@@ -17,6 +17,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"github.com/utdoa/utdoa/firmware/internal/config"
+	"github.com/utdoa/utdoa/firmware/internal/throttle"
 	"github.com/utdoa/utdoa/rpp"
 )
 
@@ -33,6 +34,8 @@ type Console struct {
 	served  chan struct{}
 	secrets atomic.Pointer[secrets]
 	metrics *callMetrics
+
+	passwords *throttle.Throttle
 
 	mu sync.Mutex
 	node
@@ -76,6 +79,7 @@ func Listen(options Options, role string, log *slog.Logger) (*Console, error) {
 
 	c := &Console{options: options, role: role, started: time.Now(), served: make(chan struct{}), metrics: newCallMetrics()}
 	c.secrets.Store(loaded)
+	c.passwords = throttle.New(log.With("port", "console"))
 	c.url = "http://" + listener.Addr().String() + "/"
 	if loaded.certificate != nil {
 		c.url = "https://" + listener.Addr().String() + "/"

@@ -91,6 +91,9 @@ func (c statusCollector) Collect(metrics chan<- prometheus.Metric) {
 	out.put("alarms", "Alarms that stand now.", float64(critical), "severity", "critical")
 	out.put("alarms", "Alarms that stand now.", float64(len(alarms)-critical), "severity", "warning")
 	out.put("reload_failed", "Whether the latest reload of the settings failed.", oneIf(n.reloadErr != nil))
+	logins := c.passwords.Counts()
+	out.put("wrong_passwords_total", "Wrong passwords given to the console.", float64(logins.Wrong))
+	out.put("throttled_logins_total", "Attempts turned away unjudged, after wrong passwords.", float64(logins.Busy))
 	if status.Port != nil {
 		out.port(status.Port)
 	}

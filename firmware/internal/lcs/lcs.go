@@ -15,6 +15,7 @@ import (
 	"github.com/utdoa/utdoa/firmware/internal/audit"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/gnss"
 	"github.com/utdoa/utdoa/firmware/internal/setting"
+	"github.com/utdoa/utdoa/firmware/internal/throttle"
 )
 
 // Front is a protocol with its settings. Package daemon lists them all.
@@ -32,6 +33,8 @@ type Core struct {
 	Log      *slog.Logger
 	Sky      gnss.Sky // nil without navigation data
 	Settings Settings
+
+	Passwords *throttle.Throttle // of all fronts
 
 	ctx     context.Context
 	stop    context.CancelFunc
@@ -52,7 +55,7 @@ type Core struct {
 // New returns a core without methods.
 func New(settings Settings, sky gnss.Sky, log *slog.Logger) (*Core, error) {
 	c := &Core{
-		Log: log, Sky: sky, Settings: settings,
+		Log: log, Sky: sky, Settings: settings, Passwords: throttle.New(log),
 		cache: newCache(settings.CacheSize, settings.CacheAge), cells: map[CellID]gnss.Area{}, addresses: map[string]string{},
 	}
 	for _, cell := range settings.Cells {

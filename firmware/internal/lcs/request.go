@@ -9,6 +9,8 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"github.com/utdoa/utdoa/firmware/internal/throttle"
 )
 
 // Service is the purpose of a request.
@@ -36,15 +38,23 @@ type Client struct {
 // May reports whether the client has the right to a service.
 func (c *Client) May(s Service) bool { return c != nil && slices.Contains(c.Services, s) }
 
-// Authenticate returns the client of the settings that has these credentials.
-func (c *Core) Authenticate(id, password string, from netip.Addr) (*Client, error) {
+// Authenticate returns the client of the settings that has these credentials. A source of wrong ones is slowed.
+func (c *Core) Authenticate(ctx context.Context, id, password string, from netip.Addr) (*Client, error) {
+	var found *Client
 	for i := range c.Settings.Clients {
 		client := &c.Settings.Clients[i]
-		if client.ID == id && SameSecret(client.Password, password) && (len(client.Allow) == 0 || Within(client.Allow, from)) {
-			return client, nil
+		allowed := len(client.Allow) == 0 || Within(client.Allow, from)
+		if client.ID == id && SameSecret(client.Password, password) && allowed {
+			found = client
 		}
 	}
-	return nil, Unauthorised
+	switch err := c.Passwords.Judge(ctx, from, id, found != nil); {
+	case errors.Is(err, throttle.ErrBusy):
+		return nil, Unauthorised.Errorf("%w", err)
+	case err != nil:
+		return nil, Unauthorised
+	}
+	return found, nil
 }
 
 // SameSecret compares in a time that tells nothing of either.

@@ -3,9 +3,11 @@ package lcs
 import (
 	"cmp"
 	"context"
+	"errors"
 	"strconv"
 
 	"github.com/utdoa/utdoa/firmware/internal/audit"
+	"github.com/utdoa/utdoa/firmware/internal/throttle"
 )
 
 // Begin opens a session: it takes a place among the limited number, writes to the
@@ -38,6 +40,9 @@ func (c *Core) Begin(ctx context.Context, r *Request) (session context.Context, 
 
 // Refuse audits a request that gets no session, and returns why.
 func (c *Core) Refuse(r *Request, why error) error {
+	if errors.Is(why, throttle.ErrBusy) {
+		return why // only counted: these come at any rate, and would flood the log
+	}
 	_ = c.record(r, 0, audit.Ended, CauseOf(why).Error())
 	return why
 }

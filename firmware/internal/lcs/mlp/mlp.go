@@ -3,6 +3,7 @@
 package mlp
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -71,9 +72,10 @@ func (f *Front) answer(ctx context.Context, from netip.AddrPort, body []byte) an
 		asked, common.Service = message.Standard, lcs.Commercial
 	}
 	var err error
-	common.Client, err = f.core.Authenticate(strings.TrimSpace(message.ID), strings.TrimSpace(message.Password), from.Addr())
+	id, password := strings.TrimSpace(message.ID), strings.TrimSpace(message.Password)
+	common.Client, err = f.core.Authenticate(ctx, id, password, from.Addr())
 	if err != nil || !common.Client.May(common.Service) {
-		return resultOf(common.Service, nil, f.core.Refuse(&common, lcs.Unauthorised))
+		return resultOf(common.Service, nil, f.core.Refuse(&common, cmp.Or[error](err, lcs.Unauthorised)))
 	}
 	if asked == nil {
 		return resultOf(common.Service, nil, refuse(serviceNotSupported, "only eme_lir and slir are served"))

@@ -131,6 +131,17 @@ func TestAnswers(t *testing.T) {
 	}
 }
 
+func TestWrongPasswordsLockNoCentreOut(t *testing.T) {
+	f, _ := start(t, "")
+	good := emergency(msids("101"))
+	for range 6 {
+		f.post(t, strings.Replace(good, "päss", "pass", 1))
+	}
+	if got := f.post(t, good); !strings.Contains(got, "<pd>") || f.core.Passwords.Counts().Wrong != 6 {
+		t.Errorf("%+v:\n%s", f.core.Passwords.Counts(), got)
+	}
+}
+
 func TestRequestIsRead(t *testing.T) {
 	f, asked := start(t, "")
 	f.post(t, emergency(`<msid type="EME_MSID"> 101 </msid><gsm_net_param><cgi><mcc>001</mcc><mnc>01</mnc><lac>010</lac><cellid>7</cellid></cgi>

@@ -6,6 +6,7 @@ import (
 	"encoding/xml"
 	"errors"
 	"net/netip"
+	"slices"
 	"strings"
 
 	"github.com/utdoa/utdoa/firmware/internal/lcs"
@@ -90,33 +91,32 @@ func (f *Front) tunnel(c *call) *link {
 	return l
 }
 
-func (f *Front) answerPartner(_ context.Context, from netip.AddrPort, body []byte) any {
+func (f *Front) answerPartner(ctx context.Context, from netip.AddrPort, body []byte) any {
 	result := rlpResult{Version: rlpVersion}
 	var err error
-	if result.Answer, err = f.servePartner(from, body); err != nil {
+	if result.Answer, err = f.servePartner(ctx, from, body); err != nil {
 		result.Error = err.Error()
 	}
 	return result
 }
 
-func (f *Front) servePartner(from netip.AddrPort, body []byte) (*rlpBody, error) {
+func (f *Front) servePartner(ctx context.Context, from netip.AddrPort, body []byte) (*rlpBody, error) {
 	var request rlpRequest
 	if err := web.Unmarshal(body, &request); err != nil {
 		return nil, err
 	}
-	for i := range f.partners {
-		p := &f.partners[i]
-		switch {
-		case p.name != request.Header.Name || !lcs.SameSecret(p.password, request.Header.Password):
-		case request.Start != nil:
-			return f.host(p, from, request.Start)
-		case request.Carry != nil:
-			return nil, f.deliver(p, request.Carry.decode())
-		default:
-			return nil, errors.New("only ssrlir and ssrp are served")
-		}
+	i := slices.IndexFunc(f.partners, func(p partner) bool {
+		return p.name == request.Header.Name && lcs.SameSecret(p.password, request.Header.Password)
+	})
+	switch err := f.core.Passwords.Judge(ctx, from.Addr(), "partner "+request.Header.Name, i >= 0); {
+	case err != nil:
+		return nil, f.core.Refuse(&lcs.Request{Protocol: "rlp", Peer: from.String()}, lcs.Unauthorised.Errorf("%w", err))
+	case request.Start != nil:
+		return f.host(&f.partners[i], from, request.Start)
+	case request.Carry != nil:
+		return nil, f.deliver(&f.partners[i], request.Carry.decode())
 	}
-	return nil, f.core.Refuse(&lcs.Request{Protocol: "rlp", Peer: from.String()}, lcs.Unauthorised)
+	return nil, errors.New("only ssrlir and ssrp are served")
 }
 
 // deliver passes a partner's PDU to its session. A key takes effect before the partner
