@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"math"
 	"os"
 	"slices"
 	"time"
@@ -46,6 +47,7 @@ type Second struct {
 	Reason         string  `json:"reason,omitempty"` // why not
 	AccuracyNS     float64 `json:"accuracy_ns,omitempty"`
 	QuantisationPS *int32  `json:"quantisation_ps,omitempty"`
+	OffsetNS       float64 `json:"offset_ns,omitempty"` // of a disciplined pulse from GNSS time, by its own measurement
 }
 
 // Report is what a receiver said.
@@ -150,7 +152,10 @@ func (l *listing) full() bool { return max(len(l.heard), len(l.announced)) > l.S
 func (l *listing) publish(n int) {
 	for i := len(l.report.Seconds); i < min(n, l.Seconds); i++ {
 		s := l.heard[i]
-		second := Second{s.String(), s.Usable(), s.Reason, s.AccuracyNS, s.QuantisationPS}
+		second := Second{
+			Time: s.String(), Usable: s.Usable(), Reason: s.Reason,
+			AccuracyNS: max(s.AccuracyNS, math.Abs(s.OffsetNS)), QuantisationPS: s.QuantisationPS, OffsetNS: s.OffsetNS,
+		}
 		l.report.Seconds = append(l.report.Seconds, second)
 		if s.Rollovers > 0 {
 			l.report.RolledOver++

@@ -135,3 +135,29 @@ func TestListsAnnouncedPulsesWhenThereIsNothingElse(t *testing.T) {
 		t.Errorf("%+v", report)
 	}
 }
+
+func TestHeedsWhatAReceiverSaysAgainstItself(t *testing.T) {
+	for file, want := range map[string]string{
+		"gnss-no-satellites/rx.nmea": "no usable satellites",
+		"gnss-receiver-alarm/rx.ubx": "the receiver suspects spoofing",
+	} {
+		report, err := Read(t.Context(), testenv.Shared(t, "cases/"+file), year(2026))
+		var reasons []string
+		for _, s := range report.Seconds {
+			reasons = append(reasons, s.Reason)
+		}
+		if err != nil || !slices.Equal(reasons, []string{"", "", "", want, want, want}) {
+			t.Errorf("%s: %q, %v", file, reasons, err)
+		}
+	}
+}
+
+func TestOffsetsInRealLogs(t *testing.T) {
+	// The SMTx's field holds 37 us of its crystal's bias.
+	for name, want := range map[string]float64{"jl-micro-jlt": -0.39, "isync": 66, "trimble-smtx": 0} {
+		report, err := Read(t.Context(), testenv.Shared(t, "data/gnss-gpsd/"+name+".log"), year(2005))
+		if err != nil || report.Seconds[0].OffsetNS != want {
+			t.Errorf("%s: %+v, %v", name, report.Seconds, err)
+		}
+	}
+}

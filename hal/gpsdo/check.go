@@ -42,6 +42,7 @@ func check(ctx context.Context, config Config, d devices) []error {
 		return faults
 	}
 
+	config.WarmUp = time.Second // the wait would show nothing of the installation
 	clock := start(config, d, slog.New(slog.DiscardHandler))
 	defer clock.Close()
 	ctx, cancel := context.WithTimeout(ctx, checkTime)

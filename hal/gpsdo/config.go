@@ -27,6 +27,10 @@ type Config struct {
 	DriftPPB   float64 // of the oscillator in holdover, which is ns per second; 1 if zero
 	MaxSigmaNS float64 // the clock fails beyond this; 300 if zero
 
+	// WarmUp is how long after its first fix an oscillator is taken to need to lock, if neither
+	// its messages nor LockPin tell of that; 10 minutes if zero.
+	WarmUp time.Duration
+
 	After    time.Time // for week rollovers: a date known to be past; the build date if zero
 	TrustUTC bool      // the receiver stores its leap-second count, so its NMEA is right from the start
 }
@@ -35,6 +39,7 @@ func (c Config) line() port.Config { return port.Config{Path: c.Port, Baud: c.Ba
 
 func (c Config) withDefaults() Config {
 	c.SigmaNS, c.DriftPPB, c.MaxSigmaNS = cmp.Or(c.SigmaNS, 30), cmp.Or(c.DriftPPB, 1), cmp.Or(c.MaxSigmaNS, 300)
+	c.WarmUp = cmp.Or(c.WarmUp, 10*time.Minute)
 	if c.After.IsZero() {
 		c.After = receiver.BuildDate()
 	}
@@ -49,6 +54,8 @@ func (c Config) Validate() error {
 		return errors.New("the GPSDO needs a serial port")
 	case (c.PPS == "") == (c.PPSPin == ""):
 		return errors.New("the GPSDO needs either a kernel PPS device or a PPS pin")
+	case c.WarmUp < 0:
+		return fmt.Errorf("the GPSDO's warm-up of %v must be positive", c.WarmUp)
 	case !(c.DriftPPB > 0) || math.IsInf(c.DriftPPB, 0):
 		return fmt.Errorf("the GPSDO's drift of %g ppb must be positive and finite", c.DriftPPB)
 	case !(c.SigmaNS > 0 && c.SigmaNS < c.MaxSigmaNS) || math.IsInf(c.MaxSigmaNS, 0):

@@ -21,6 +21,10 @@ const (
 
 	agreementsNeeded = 10 // messages in a row that start a count
 	disputesNeeded   = 3  // and that end one
+	resumesNeeded    = 3  // and that resume one, at the number that the host's monotonic clock predicts
+
+	// The host's crystal is assumed to be within 100 ppm, which is 360 ms in the longest break that it bridges.
+	hostDrift, longestBreak = 100e-6, time.Hour
 
 	almanacCycle = 13 * time.Minute       // the leap-second count is broadcast every 12.5 minutes
 	hostSlack    = 400 * time.Millisecond // a system clock this close confirms a second
@@ -35,6 +39,9 @@ type count struct {
 	edge    time.Time    // the last pulse that was a whole number of seconds after the one before
 	second  unit.GPSTime // that it marks, if certain
 	certain bool
+
+	lastEdge   time.Time    // the last pulse whose number was certain
+	lastSecond unit.GPSTime // that number
 
 	rival    unit.GPSTime  // what the latest messages say that it marks, if that differs
 	votes    int           // how many in a row
@@ -52,8 +59,10 @@ type count struct {
 func (c *count) pulse(at time.Time) bool {
 	gap := at.Sub(c.edge)
 	whole := gap.Round(time.Second)
+	// A plug's bounce, or an edge that waited out a stall, may have begun a false series.
+	falseStart := !c.certain && c.predict(c.edge) == 0 && c.predict(at) != 0
 	switch {
-	case gap > silence:
+	case gap > silence || falseStart:
 		c.certain, c.votes, c.fixedFor = false, 0, 0
 	case whole <= 0 || (gap-whole).Abs() > pulseSlack:
 		c.votes = 0
@@ -64,8 +73,20 @@ func (c *count) pulse(at time.Time) bool {
 	default:
 		c.second, c.rival = c.second.Add(whole), c.rival.Add(whole)
 	}
-	c.edge = at
+	if c.edge = at; c.certain {
+		c.lastEdge, c.lastSecond = at, c.second
+	}
 	return true
+}
+
+// predict returns the number that the last certain count gives an edge, or zero if it is none of that series.
+func (c *count) predict(edge time.Time) unit.GPSTime {
+	gap := edge.Sub(c.lastEdge)
+	whole := gap.Round(time.Second)
+	if gap > longestBreak || (gap-whole).Abs() > pulseSlack+time.Duration(hostDrift*float64(gap)) {
+		return 0
+	}
+	return c.lastSecond.Add(whole)
 }
 
 // pair checks a second that the receiver vouches for against the pulse before its message.
@@ -80,6 +101,7 @@ func (c *count) pair(s *receiver.Second) {
 	}
 	c.fixedFor += time.Second
 	lead := edge.Sub(s.Announced)
+	predicted := claim == c.predict(c.edge)
 	switch {
 	case s.Arrived.IsZero() || since.Abs() > silence:
 		c.refuse("time messages do not follow the pulse: set the receiver to report on the whole second")
@@ -88,7 +110,7 @@ func (c *count) pair(s *receiver.Second) {
 		c.refuse(c.tooLate())
 	case c.certain && claim == c.second:
 		c.votes, c.objection = 0, ""
-	case delay < promptMessage && s.Arrived.Sub(c.late) < lateMemory:
+	case !predicted && delay < promptMessage && s.Arrived.Sub(c.late) < lateMemory:
 		c.refuse(c.tooLate())
 	case !s.Announced.IsZero() && (lead < 0 || lead > time.Second+pulseSlack):
 		c.refuse("TIM-TP and the time message name different pulses: send fewer messages, or raise the baud rate")
@@ -96,7 +118,7 @@ func (c *count) pair(s *receiver.Second) {
 		c.newLeaps += c.second.Sub(claim) // UTC stepped, not the pulses
 		c.votes, c.objection = 0, ""
 	default:
-		c.vote(claim)
+		c.vote(claim, predicted)
 	}
 }
 
@@ -111,7 +133,7 @@ func (c *count) refuse(why string) { c.votes, c.objection = 0, why }
 func beginsMonth(utc time.Time) bool { return utc.Add(-time.Minute).Month() != utc.Month() }
 
 // vote counts a message that claims a number for the last pulse.
-func (c *count) vote(claim unit.GPSTime) {
+func (c *count) vote(claim unit.GPSTime, predicted bool) {
 	if c.votes == 0 || claim != c.rival {
 		c.rival, c.votes = claim, 0
 	}
@@ -124,10 +146,13 @@ func (c *count) vote(claim unit.GPSTime) {
 		}
 		return
 	}
-	if c.votes < agreementsNeeded {
-		return
+	switch {
+	case predicted && c.votes >= resumesNeeded:
+		c.objection = ""
+	case c.votes >= agreementsNeeded:
+		c.objection = c.misgiving(claim)
 	}
-	if c.objection = c.misgiving(claim); c.objection == "" {
+	if c.objection == "" {
 		c.second, c.certain, c.votes, c.jump = claim, true, 0, ""
 	}
 }

@@ -70,11 +70,12 @@ func (c *Clock) readMessages(ctx context.Context, d devices) error {
 		return err
 	}
 	defer line.Close()
-	heard, warned := time.Now(), false
+	var quiet time.Duration // spent reading since a message last named a second
+	warned := false
 	decoder := receiver.NewDecoder(c.machine.config.After, func(s *receiver.Second) {
 		now, newLeaps := time.Now(), false
 		if s.Heard {
-			heard = now
+			quiet = 0
 		}
 		c.update(func(m *machine) {
 			m.onSecond(s, now)
@@ -87,13 +88,15 @@ func (c *Clock) readMessages(ctx context.Context, d devices) error {
 	})
 	buffer := make([]byte, 1024)
 	for ctx.Err() == nil {
+		began := time.Now()
 		n, err := line.Read(buffer)
 		if err != nil {
 			return err
 		}
+		quiet += min(time.Since(began), time.Second) // a stall of this process is not the receiver's silence
 		decoder.Feed(buffer[:n], time.Now())
 		// Reopening also revives a USB adapter that has stalled.
-		if time.Since(heard) > startUp {
+		if quiet > startUp {
 			return fmt.Errorf("%s: %w", c.machine.config.Port, decoder.Diagnose())
 		}
 	}

@@ -10,8 +10,10 @@ import (
 	"io"
 	"io/fs"
 	"log/slog"
+	"strings"
 	"sync"
 	"time"
+	"unicode"
 
 	"github.com/utdoa/utdoa/dsp/unit"
 	"github.com/utdoa/utdoa/hal"
@@ -140,8 +142,9 @@ func (c *Clock) update(change func(*machine)) {
 	change(c.machine)
 	now := time.Now()
 	status := c.machine.status(now)
-	// A reason can change every second, so it is logged only now and then.
-	news := status.State != c.logged.State || status.Reason != c.logged.Reason && now.Sub(c.loggedAt) > 30*time.Second
+	// Reasons can alternate, so a new one is logged only now and then.
+	newReason := now.Sub(c.loggedAt) > 30*time.Second && withoutFigures(status.Reason) != withoutFigures(c.logged.Reason)
+	news := status.State != c.logged.State || newReason
 	if news {
 		c.logged, c.loggedAt = status, now
 	}
@@ -149,6 +152,10 @@ func (c *Clock) update(change func(*machine)) {
 	if news {
 		c.logStatus(status, now)
 	}
+}
+
+func withoutFigures(reason string) string {
+	return strings.Join(strings.FieldsFunc(reason, unicode.IsDigit), "")
 }
 
 func (c *Clock) logStatus(status hal.ClockStatus, now time.Time) {

@@ -18,7 +18,7 @@ const ms = time.Millisecond
 
 var (
 	noon    = time.Date(2027, 3, 4, 12, 0, 0, 0, time.UTC)
-	profile = Config{Port: "port", PPS: "pps", After: time.Date(1999, 1, 1, 0, 0, 0, 0, time.UTC)}
+	profile = Config{Port: "port", PPS: "pps", WarmUp: time.Second, After: time.Date(1999, 1, 1, 0, 0, 0, 0, time.UTC)}
 )
 
 // bench plays a receiver to a machine, and fails the test if a pulse is ever misnamed.

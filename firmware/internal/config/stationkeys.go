@@ -47,6 +47,7 @@ func clockKeys(c *gpsdo.Config) []setting.Key {
 		sparse("sigma_ns", &c.SigmaNS, setting.Number(1, 1e5)),
 		sparse("drift_ppb", &c.DriftPPB, setting.Number(0, 1e5)),
 		sparse("max_sigma_ns", &c.MaxSigmaNS, setting.Number(1, 1e5)),
+		sparse("warm_up", &c.WarmUp, setting.Duration(time.Second, 24*time.Hour)),
 		sparse("trust_utc", &c.TrustUTC, setting.Bool),
 	}
 }

@@ -29,6 +29,8 @@ type Decoder struct {
 	open    []*Second
 	current *Second // the one to which messages without a time belong
 
+	reports reports
+
 	nmea nmeaState
 	ubx  ubxState
 	tsip tsipState
@@ -139,6 +141,9 @@ func (d *Decoder) hear(l Label, fraction time.Duration, v Verdict, accuracyNS ui
 	if !s.Heard && (fraction+epochSlack)%time.Second < latestFix {
 		s.Arrived = d.arrival
 	}
+	if !s.Heard {
+		d.reports.nextSecond()
+	}
 	s.Heard, s.AccuracyNS = true, max(s.AccuracyNS, float64(accuracyNS))
 	d.current = s
 	d.judge(v)
@@ -148,6 +153,7 @@ func (d *Decoder) hear(l Label, fraction time.Duration, v Verdict, accuracyNS ui
 func (d *Decoder) judge(v Verdict) {
 	if d.current != nil {
 		d.current.Verdict = d.current.with(v)
+		d.reports.apply(d.current)
 		d.report(d.current)
 	}
 }

@@ -55,7 +55,7 @@ func pvt(t unit.GPSTime, utc time.Time, second, fixType, flags byte) []byte {
 	le.PutUint32(p, uint32((time.Duration(t) % week).Milliseconds()))
 	le.PutUint16(p[4:], uint16(utc.Year()))
 	copy(p[6:], []byte{byte(utc.Month()), byte(utc.Day()), byte(utc.Hour()), byte(utc.Minute()), second, 0x07})
-	p[20], p[21] = fixType, flags
+	p[20], p[21], p[23] = fixType, flags, 8
 	return say.UBX(0x0107, p)
 }
 

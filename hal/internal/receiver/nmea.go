@@ -13,7 +13,6 @@ type nmeaState struct {
 	last       *Second // gives its date to sentences that have only a time
 	undated    timeOfDay
 	undatedFix Verdict // kept until a sentence with a date names the same second
-	oscillator Verdict // stands until the next report, which may be many seconds away
 	unchecked  int     // sentences that had no checksum
 }
 
@@ -67,9 +66,9 @@ func (d *Decoder) sentence(f fields) {
 		date, ok := nmeaDate(f[2], f[3], f[4])
 		d.timed(f[1], date, ok, unstated)
 	case kind == "GGA" && len(f) > 9:
-		d.timed(f[1], time.Time{}, false, quality(f[6]))
+		d.timed(f[1], time.Time{}, false, quality(f[6]).with(satellites(f[7])))
 	case kind == "GNS" && len(f) > 9:
-		d.timed(f[1], time.Time{}, false, mode(f[6]))
+		d.timed(f[1], time.Time{}, false, constellations(f[6], f[7]))
 	case kind == "GLL" && len(f) > 6:
 		d.timed(f[5], time.Time{}, false, validity(f[6]).with(mode(f.at(7))))
 	case kind == "GSA" && (f.at(2) == "2" || f.at(2) == "3"):
@@ -77,25 +76,12 @@ func (d *Decoder) sentence(f fields) {
 	case kind == "GSA" && f.at(2) == "1":
 		d.judge(doubted)
 	case kind == "PJLTS" && len(f) > 4:
-		d.oscillatorState(jacksonLabsStates, f[4])
+		d.jacksonLabs(f)
 	case kind == "PTNTA" && len(f) > 2:
-		d.oscillatorState(iSyncStates, f[2])
+		d.iSync(f)
+	case kind == "PERC" && len(f) > 2:
+		d.ericsson(f)
 	}
-}
-
-// An oscillator's lock alone does not show that there is a fix, so it is unstated.
-var (
-	jacksonLabsStates = map[string]Verdict{"0": warmingUp, "1": coasting, "2": pullingIn, "5": coasting, "6": unstated}
-	iSyncStates       = map[string]Verdict{"0": warmingUp, "1": coasting, "2": unstated}
-)
-
-func (d *Decoder) oscillatorState(states map[string]Verdict, code string) {
-	v, known := states[code]
-	if !known {
-		v = lost("the oscillator is in an unknown state")
-	}
-	d.nmea.oscillator = v
-	d.judge(v)
 }
 
 // timed records a sentence that has a time of day, and perhaps a date.
@@ -119,7 +105,7 @@ func (d *Decoder) timed(clock string, date time.Time, dated bool, v Verdict) {
 	n.undatedFix = Verdict{}
 	l := d.fromUTC(date.Add(t.sinceMidnight), t.leap)
 	l.Rollovers += rollovers
-	d.hear(l, t.sinceMidnight, v.with(n.oscillator), 0)
+	d.hear(l, t.sinceMidnight, v, 0)
 	n.last = d.current
 }
 
@@ -170,6 +156,22 @@ func quality(code string) Verdict {
 		return simulated
 	}
 	return tracking
+}
+
+// satellites reads how many are in use. A receiver that holds a surveyed position may claim a fix with none.
+func satellites(count string) Verdict {
+	if n, ok := digits(count); ok && n == 0 {
+		return noSatellites
+	}
+	return unstated
+}
+
+// constellations reads GNS. One without a mode only adds the details of one constellation, which may be idle.
+func constellations(letters, count string) Verdict {
+	if letters == "" {
+		return unstated
+	}
+	return mode(letters).with(satellites(count))
 }
 
 // digits reads a number that has no sign.

@@ -19,6 +19,10 @@ type Second struct {
 
 	AccuracyNS     float64 // the receiver's own estimate; zero if it gives none
 	QuantisationPS *int32  // of the receiver's raw pulse, from UBX-TIM-TP
+
+	Disciplined bool          // the verdict covers an oscillator's lock, not only the fix
+	OffsetNS    float64       // of its pulse from GNSS time, as last measured; zero if it does not say
+	SinceFix    time.Duration // since the receiver's first fix after it started; zero if it does not say
 }
 
 // Label names a whole second on both time scales.
@@ -61,6 +65,7 @@ const (
 	Presumed
 	Tracking
 	Lost   // the oscillator runs, but not on GNSS time
+	Misled // it is steered, but perhaps to a wrong time, so it does not hold over
 	Broken // the hardware is at fault
 )
 
@@ -85,9 +90,14 @@ var (
 	noFix         = lost("no fix")
 	noSatellites  = lost("no usable satellites")
 	deadReckoning = lost("dead reckoning")
-	simulated     = lost("the receiver is in a test or simulation mode")
 	timeNotSet    = lost("the receiver does not know the time")
 	warmingUp     = lost("the oscillator is warming up")
 	pullingIn     = lost("the oscillator is still locking")
 	coasting      = lost("the oscillator is running free")
+	pulseUnlocked = lost("the pulse is not locked to GNSS time")
+
+	simulated = Verdict{Misled, "the receiver is in a test or simulation mode"}
+	surveying = Verdict{Misled, "the receiver is still surveying its antenna's position"}
+	misplaced = Verdict{Misled, "the stored antenna position is doubtful"}
+	spoofed   = Verdict{Misled, "the receiver suspects spoofing"}
 )

@@ -19,6 +19,7 @@ type tsipState struct {
 	timing   bool          // the receiver sends timing packets, which outrank its navigation reports
 	last     time.Duration // since the GPS epoch; gives position reports their week
 	health   Verdict       // from packet 46, which comes only now and then
+	crystal  bool          // the receiver steers no oscillator, and picks the nearest edge of a free one
 	packet   []byte
 }
 
@@ -180,7 +181,7 @@ var disciplineModes = map[byte]Verdict{0: tracking, 1: warmingUp, 2: coasting, 3
 func (d *Decoder) supplementalTiming(p []byte) {
 	const (
 		antennaOpen, antennaShorted, notTracking, undisciplined = 0x02, 0x04, 0x08, 0x10
-		testMode, positionDoubtful                              = 0x100, 0x200
+		surveyInProgress, testMode, positionDoubtful            = 0x20, 0x100, 0x200
 
 		oneSatellite, threeSatellites = 0x09, 0x0b
 	)
@@ -195,15 +196,24 @@ func (d *Decoder) supplementalTiming(p []byte) {
 	case minor&testMode != 0:
 		v = simulated
 	case minor&positionDoubtful != 0:
-		v = lost("the stored antenna position is doubtful")
+		v = misplaced
 	case !fixing && minor&antennaShorted != 0:
 		v = lost("the antenna is shorted")
 	case !fixing && minor&antennaOpen != 0: // alone it is normal behind a splitter
 		v = lost("the antenna is disconnected")
 	case !fixing:
 		v = noSatellites
+	case minor&surveyInProgress != 0:
+		v = surveying
 	case !known || minor&undisciplined != 0:
 		v = coasting
+	}
+	// A Resolution T or SMT has no DAC, and gives its pulse's quantisation error. In place of
+	// the pulse's offset it sends its crystal's bias, which is up to a millisecond and harmless.
+	hasDAC, quantised := be.Uint64(p[24:]) != 0, float32At(p[60:]) != 0
+	d.tsip.crystal = !hasDAC && (d.tsip.crystal || quantised)
+	if d.reports.disciplined = !d.tsip.crystal; d.reports.disciplined && fixing {
+		v = v.with(d.phaseError(float32At(p[16:])))
 	}
 	d.judge(v)
 }

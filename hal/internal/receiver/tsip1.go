@@ -26,7 +26,7 @@ func (d *Decoder) version1(packet []byte) {
 	case id == 0xa111 && len(p) >= 2:
 		d.judge(presumed)
 	case id == 0xa300 && len(p) >= 12:
-		d.judge(majorAlarms(be.Uint32(p[8:])))
+		d.alarms(be.Uint32(p), be.Uint32(p[8:]))
 	case id == 0xa311 && len(p) >= 2:
 		d.judge(receiverStatus(p[1]))
 	}
@@ -56,6 +56,14 @@ func (d *Decoder) timingInformation(p []byte) {
 		return
 	}
 	d.hear(d.fromGPS(t.Sub(gpsEpoch)), 0, v, 0)
+}
+
+// alarms is packet A3-00.
+func (d *Decoder) alarms(minor, major uint32) {
+	const surveyInProgress, spoofingOrMultipath = 0x10, 0x80
+	d.judge(majorAlarms(major))
+	d.notify(&d.reports.spoofing, major&spoofingOrMultipath != 0, spoofed)
+	d.notify(&d.reports.survey, minor&surveyInProgress != 0, surveying)
 }
 
 func majorAlarms(alarms uint32) Verdict {

@@ -10,6 +10,8 @@ const (
 	ubxHeader   = 6
 	ubxOverhead = 8
 	ubxLimit    = 8192 // raw measurements of every signal in view fit in this
+
+	spoofingIndicated = 2 // of a detector's states: off, nothing found, indicated, affirmed
 )
 
 var le = binary.LittleEndian
@@ -18,7 +20,8 @@ type ubxState struct {
 	last        time.Duration // since the GPS epoch; gives NAV-STATUS its week
 	statusAt    time.Duration // time of week of a NAV-STATUS, which may precede the week
 	status      Verdict
-	guessingUTC bool // the leap-second count is the firmware's default, so its NMEA may be seconds out
+	sinceFix    time.Duration // as of that NAV-STATUS
+	guessingUTC bool          // the leap-second count is the firmware's default, so its NMEA may be seconds out
 }
 
 // ubxMessages is keyed by class and id. Later firmware may lengthen a payload.
@@ -31,7 +34,11 @@ var ubxMessages = map[uint16]struct {
 	0x0107: {84, (*Decoder).navPVT},
 	0x0120: {16, (*Decoder).navTimeGPS},
 	0x0121: {20, (*Decoder).navTimeUTC},
+	0x013b: {40, (*Decoder).navSVIN},
 	0x0d01: {16, (*Decoder).timTP},
+	0x0d04: {28, (*Decoder).timSVIN},
+	0x0d12: {56, (*Decoder).timTOS},
+	0x2709: {4, (*Decoder).secSig},
 }
 
 // ubxFrame reads the sync, class, id, length, payload and two running sums.
@@ -82,18 +89,35 @@ func ubxFix(fixType, flags byte) Verdict {
 	return tracking
 }
 
+// ubxSolution is ubxFix with the number of satellites in use.
+func ubxSolution(fixType, flags, used byte) Verdict {
+	if used == 0 {
+		return ubxFix(fixType, flags).with(noSatellites)
+	}
+	return ubxFix(fixType, flags)
+}
+
 // navigation records a solution, with the NAV-STATUS that came before it.
 func (d *Decoder) navigation(sinceEpoch time.Duration, v Verdict, accuracyNS uint32) {
+	l := d.fromGPS(sinceEpoch)
 	if sinceEpoch%week == d.ubx.statusAt {
 		v = v.with(d.ubx.status)
+		d.find(l).SinceFix = d.ubx.sinceFix
 	}
 	d.ubx.last = sinceEpoch
-	d.hear(d.fromGPS(sinceEpoch), sinceEpoch, v, accuracyNS)
+	d.hear(l, sinceEpoch, v, accuracyNS)
 }
 
 func (d *Decoder) navStatus(p []byte) {
 	u := &d.ubx
 	u.statusAt, u.status = iTOW(p), ubxFix(p[4], p[5])
+	if p[7]>>3&3 >= spoofingIndicated {
+		u.status = spoofed
+	}
+	u.sinceFix = 0
+	if toFirstFix, uptime := le.Uint32(p[8:]), le.Uint32(p[12:]); toFirstFix > 0 && uptime > toFirstFix {
+		u.sinceFix = time.Duration(uptime-toFirstFix) * time.Millisecond
+	}
 	if t := nearest(u.last, u.statusAt, week); u.last != 0 && (t-u.last).Abs() < time.Minute {
 		d.navigation(t, u.status, 0)
 	}
@@ -102,7 +126,7 @@ func (d *Decoder) navStatus(p []byte) {
 func (d *Decoder) navSol(p []byte) {
 	const weekAndTimeSet = 0x0c
 	if t, ok := weekTime(le.Uint16(p[8:]), iTOW(p)); ok && p[11]&weekAndTimeSet == weekAndTimeSet {
-		d.navigation(t, ubxFix(p[10], p[11]), 0)
+		d.navigation(t, ubxSolution(p[10], p[11], p[47]), 0)
 	}
 }
 
@@ -147,7 +171,7 @@ func (d *Decoder) civilSolution(ofWeek time.Duration, p []byte, nanoseconds uint
 }
 
 func (d *Decoder) navPVT(p []byte) {
-	d.civilSolution(iTOW(p), p[4:], le.Uint32(p[16:]), p[11], ubxFix(p[20], p[21]), le.Uint32(p[12:]))
+	d.civilSolution(iTOW(p), p[4:], le.Uint32(p[16:]), p[11], ubxSolution(p[20], p[21], p[23]), le.Uint32(p[12:]))
 }
 
 func (d *Decoder) navTimeUTC(p []byte) {
@@ -179,7 +203,39 @@ func (d *Decoder) timTP(p []byte) {
 		s.QuantisationPS = new(int32(le.Uint32(p[8:])))
 	}
 	if flags&unlocked != 0 {
-		s.Verdict = s.with(lost("the pulse is not locked to GNSS time"))
+		s.Verdict = s.with(pulseUnlocked)
 	}
 	d.report(s)
+}
+
+func (d *Decoder) navSVIN(p []byte) { d.notify(&d.reports.survey, p[37] != 0, surveying) }
+func (d *Decoder) timSVIN(p []byte) { d.notify(&d.reports.survey, p[25] != 0, surveying) }
+
+// secSig has the spoofing detector's switch in one bit, and its state in the next three.
+func (d *Decoder) secSig(p []byte) {
+	var detector byte
+	switch version := p[0]; {
+	case version == 1 && len(p) >= 12:
+		detector = p[8]
+	case version >= 2:
+		detector = p[1] >> 3
+	}
+	enabled, state := detector&1 != 0, detector>>1&7
+	d.notify(&d.reports.spoofing, enabled && state >= spoofingIndicated, spoofed)
+}
+
+// timTOS comes from a module that disciplines an oscillator, such as the LEA-M8F, after each pulse.
+func (d *Decoder) timTOS(p []byte) {
+	const gnssTimeValid, sourceMask, sourceGNSS, lockedPulse = 0x40, 0x700, 0x100, 0x2000
+	flags, v := le.Uint32(p[4:]), unstated
+	switch {
+	case flags&sourceMask != sourceGNSS:
+		v = coasting
+	case flags&lockedPulse == 0:
+		v = pullingIn
+	}
+	if flags&gnssTimeValid != 0 {
+		v = v.with(d.phaseError(float64(int32(le.Uint32(p[32:])))))
+	}
+	d.oscillatorState(v)
 }

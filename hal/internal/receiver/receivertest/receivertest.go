@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/utdoa/utdoa/dsp/unit"
@@ -62,6 +63,14 @@ func NavTime(t unit.GPSTime, leaps byte, known bool, accuracyNS uint32) []byte {
 	return append(UBX(0x0103, status), UBX(0x0120, gps)...)
 }
 
+// NavStatus is a timing fix with a spoofing detector's state, from a receiver that had its first fix some time ago.
+func NavStatus(t unit.GPSTime, spoofing byte, sinceFix time.Duration) []byte {
+	const toFirstFixMS = 30_000
+	_, milliseconds := split(t)
+	p := append(le.AppendUint32(nil, milliseconds), 5, 0x0d, 0, spoofing<<3)
+	return UBX(0x0103, le.AppendUint32(le.AppendUint32(p, toFirstFixMS), toFirstFixMS+uint32(sinceFix.Milliseconds())))
+}
+
 // TimTP announces a pulse in GPS time.
 func TimTP(t unit.GPSTime) []byte {
 	number, milliseconds := split(t)
@@ -80,6 +89,7 @@ func TSIP(packet []byte) []byte {
 type Thunderbolt struct {
 	Leaps, Flags, Discipline, Status byte
 	Critical, Minor                  uint16
+	OffsetNS                         float32
 }
 
 // At gives both packets for a second.
@@ -92,5 +102,7 @@ func (s Thunderbolt) At(t unit.GPSTime) []byte {
 	be.PutUint16(ac[9:], s.Critical)
 	be.PutUint16(ac[11:], s.Minor)
 	ac[13] = s.Status
+	be.PutUint32(ac[17:], math.Float32bits(s.OffsetNS))
+	be.PutUint32(ac[25:], 1<<19) // the DAC, at mid-scale
 	return append(TSIP(ab), TSIP(ac)...)
 }
