@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-	"time"
+	"testing/synctest"
 
 	"github.com/utdoa/utdoa/dsp/testenv"
 	"github.com/utdoa/utdoa/dsp/unit"
@@ -35,13 +35,14 @@ func TestANodeAppliesWhatItLearntBeforeARestart(t *testing.T) {
 	var message rpp.Message
 	must(message.Decode(octets))
 	network.LMUs[1].CableDelayNS -= wrongNS
-	network.PDE.ApplyCalibration, network.Fabric.Patience = true, 0
+	network.PDE.ApplyCalibration = true
 	state := t.TempDir()
 	t.Setenv("STATE_DIRECTORY", state)
 
 	var latest *Result
+	playback := newPlayback(network, false)
 	start := func() (*Node, func()) {
-		playback, sites := newPlayback(network, false), map[string]*config.LMU{}
+		sites := map[string]*config.LMU{}
 		for i := range network.LMUs {
 			sites[network.LMUs[i].ID] = &network.LMUs[i]
 		}
@@ -55,7 +56,6 @@ func TestANodeAppliesWhatItLearntBeforeARestart(t *testing.T) {
 		return node, func() {
 			cancel()
 			must(node.Wait())
-			must(playback.stop())
 		}
 	}
 
@@ -83,9 +83,11 @@ func TestANodeAppliesWhatItLearntBeforeARestart(t *testing.T) {
 	must(err)
 
 	node, stop = start()
-	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
-	defer cancel()
-	nodeLocator{node}.Locate(ctx, &message.Request)
+	// In virtual time, a busy machine makes no site late.
+	synctest.Test(t, func(t *testing.T) {
+		nodeLocator{node}.Locate(t.Context(), &message.Request)
+		must(playback.stop())
+	})
 	stop()
 	must(latest.Err)
 	site := latest.Sites[1]

@@ -24,9 +24,10 @@ const (
 	FaultSwappedIQ FaultKind = "swapped_iq"
 	FaultClipping  FaultKind = "clipping"
 	FaultDC        FaultKind = "dc"
-	FaultSilence   FaultKind = "silence" // the samples hold not even noise
-	FaultNoCell    FaultKind = "no_cell" // a cell that should be heard is not
-	FaultAntenna   FaultKind = "antenna" // it hears none of the callers that the site's others do
+	FaultSilence   FaultKind = "silence"  // the samples hold not even noise
+	FaultNoCell    FaultKind = "no_cell"  // a cell that should be heard is not
+	FaultAntenna   FaultKind = "antenna"  // it hears none of the callers that the site's others do
+	FaultCoverage  FaultKind = "coverage" // callers hop to carriers that no radio of the site covers
 )
 
 // FaultsOf returns the present faults that a radio knows of itself: those of

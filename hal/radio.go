@@ -4,6 +4,7 @@ package hal
 
 import (
 	"context"
+	"time"
 
 	"github.com/utdoa/utdoa/dsp/unit"
 )
@@ -38,6 +39,9 @@ type RadioInfo struct {
 
 	// End is the instant after a recording's last sample. It is zero for a live radio, and if it is not known.
 	End unit.GPSTime
+
+	// Latency is the longest that a live radio keeps a sample back by design, as with RadioConfig.Hold.
+	Latency time.Duration
 }
 
 // Block describes the samples of one Read. They are contiguous, and finite.

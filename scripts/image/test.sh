@@ -88,7 +88,7 @@ lmu_settings() {
 start_network() {
 	utdoa sim "$work/scene" --sites 3 --rate 400e3 --seed 2 >/dev/null
 	(cd "$work" && utdoa enrol init && utdoa enrol pde main && utdoa enrol lmu lmu01 lmu02 $guest && mv authority/{pde,lmu}-*.pem scene/) >/dev/null
-	printf '[fabric]\nlisten = "127.0.0.1:0"\ncredentials = "pde-main.pem"\npatience = "2s"\n' >>"$work/scene/network.toml"
+	printf '[fabric]\nlisten = "127.0.0.1:0"\ncredentials = "pde-main.pem"\n' >>"$work/scene/network.toml"
 	utdoad pde "$work/scene/network.toml" --listen 127.0.0.1:0 --json >"$work/pde.json" 2>"$work/pde.log" &
 	daemons+=($!)
 	await 60 "the PDE" grep listen "$work/pde.json"

@@ -28,6 +28,9 @@ type LMU interface {
 	// Status returns what is known of the site now, without waiting. An error says why it cannot be tasked.
 	Status() (hal.ClockStatus, error)
 
+	// Latency is the longest that the site's radios keep a sample back by design. It does not wait.
+	Latency() time.Duration
+
 	// Cell returns the frame timing of the cell that the site hears on a downlink carrier.
 	Cell(ctx context.Context, carrier unit.Hertz) (Cell, error)
 
@@ -124,6 +127,7 @@ type Supply struct {
 	Had, Missed int    // bursts
 	Ended       bool   // no more will come
 	Trouble     string // names the radio and the cause, if bursts were missed
+	Uncovered   int    // carriers of the channel that none of the site's radios covers
 }
 
 // Measurement is what a site has heard of a call.

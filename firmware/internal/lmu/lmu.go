@@ -24,6 +24,7 @@ type LMU struct {
 	streams  []*stream // in the order of their antennas
 	antennas int
 	strikes  strikes
+	hops     lostHops
 	calls    callTable
 	cells    cellTable
 }
@@ -86,6 +87,14 @@ func (l *LMU) Status() (hal.ClockStatus, error) {
 		return status, errors.New(strings.TrimSuffix("its clock is "+status.State.String()+": "+status.Reason, ": "))
 	}
 	return status, nil
+}
+
+// Latency implements fabric.LMU.
+func (l *LMU) Latency() (longest time.Duration) {
+	for _, s := range l.streams {
+		longest = max(longest, s.info.Latency)
+	}
+	return longest
 }
 
 // Demodulate implements fabric.LMU.
@@ -167,6 +176,8 @@ func (l *LMU) begin(ctx context.Context, task *fabric.Task, last int, supply *fa
 	if err != nil {
 		return nil, nil, err
 	}
+	supply.Uncovered = l.countUncovered(task.Channel.Carriers)
+	c.supply.Uncovered = supply.Uncovered
 	var w *worker
 	if err = l.await(ctx, c, task, last, supply); err == nil {
 		w, err = workers.Take(ctx)
@@ -215,7 +226,7 @@ func (l *LMU) awaitSamples(ctx context.Context, c *call, task *fabric.Task, unti
 	return ended, nil
 }
 
-// passband is the narrowest that any of the carriers has. Those that no radio covers are skipped.
+// passband is the narrowest that any of the carriers has. Those that no radio covers do not count.
 func (l *LMU) passband(carriers []unit.Hertz) (narrowest unit.Hertz, err error) {
 	for _, s := range l.streams {
 		for _, carrier := range carriers {

@@ -104,7 +104,7 @@ func (s *stream) await(ctx context.Context, until unit.GPSTime, pause *time.Time
 			return err
 		}
 		if s.info.Live {
-			const shortest, longest = time.Millisecond, 200 * time.Millisecond
+			const shortest, longest = time.Millisecond, 40 * time.Millisecond // held samples come all at once
 			pause.Reset(max(until.Sub(max(end, until.Add(-longest))), shortest))
 			select {
 			case <-pause.C:

@@ -118,7 +118,7 @@ func (r *receiver) radios() (radios []fabric.RadioHealth) {
 	most := min(wire.MaxBins, 2*wire.MaxBins/len(r.streams))
 	for i, stream := range r.streams {
 		info, stats := stream.Info(), stream.Stats()
-		faults := slices.Concat(stream.Faults(), r.AntennaFaults(i))
+		faults := slices.Concat(stream.Faults(), r.AntennaFaults(i), r.HopFaults(i))
 		slices.SortStableFunc(faults, unfitFirst)
 		radio := fabric.RadioHealth{
 			Name: info.Name, Centre: info.Centres[0], Rate: info.Rate, Samples: stats.Samples, Dropped: stats.Dropped,

@@ -44,6 +44,13 @@ func (s *site) Status() (hal.ClockStatus, error) {
 	return status, err
 }
 
+func (s *site) Latency() time.Duration {
+	if state := s.state.Load(); state.err == nil {
+		return state.Latency()
+	}
+	return 0
+}
+
 func (s *site) Cell(ctx context.Context, carrier unit.Hertz) (cell fabric.Cell, err error) {
 	err = s.work(func(r *receiver) error {
 		cell, err = r.Cell(ctx, carrier)

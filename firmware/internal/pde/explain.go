@@ -81,8 +81,21 @@ func (c *call) trouble(s *site) string {
 		return supply.Trouble
 	case s.lapses > 0:
 		return errLate.Error()
+	case supply.Uncovered > 0:
+		return fmt.Sprintf("its radios do not cover %d of the channel's %d carriers, so those hops are lost",
+			supply.Uncovered, len(c.task.Channel.Carriers))
 	}
 	return ""
+}
+
+// partlyCovering names the sites that lose some of the channel's hops.
+func (c *call) partlyCovering() (ids []string) {
+	for _, s := range c.sites {
+		if s.supply.Uncovered > 0 {
+			ids = append(ids, s.ID)
+		}
+	}
+	return ids
 }
 
 // excuses lists the first few sites' troubles, to end a message.

@@ -47,10 +47,11 @@ func (c *call) listen(ctx context.Context) *Result {
 		if slowFading && c.bursts() >= toa.MaxBursts/2 {
 			stride = sparseStride
 		}
+		c.sampled = c.began.Add(time.Duration(round) * roundTime)
 		emissions := c.read(ctx, c.frames(round, stride))
 		timeUp := time.Duration(round)*roundTime >= limit
 		burstsFull := c.bursts()+fabric.RoundFrames/stride > toa.MaxBursts
-		nearDeadline := !timeFor(ctx, roundTime*3/2)
+		nearDeadline := !c.timeForRound(ctx)
 		last := c.exhausted() || timeUp || burstsFull || nearDeadline
 		report := last || round == checkpoint
 		c.measure(ctx, emissions, report)
@@ -140,30 +141,17 @@ func (c *call) goal() (limit time.Duration, semiMajor float64) {
 	return limit, semiMajor
 }
 
-func timeFor(ctx context.Context, d time.Duration) bool {
-	deadline, ok := ctx.Deadline()
-	return ctx.Err() == nil && (!ok || time.Until(deadline) > d)
-}
-
-// patient bounds the wait for an answer about samples that take d to come.
-func (c *call) patient(ctx context.Context, d time.Duration) (context.Context, context.CancelFunc) {
-	if c.fleet.Patience == 0 {
-		return ctx, func() {}
-	}
-	return context.WithTimeout(ctx, d+c.fleet.Patience)
-}
-
 // ask sends a message to those of some sites that are still in, all at once, and
 // waits for them. A site that fails to answer twice is out; one with a fault, at once.
 func (c *call) ask(ctx context.Context, sites []*site, send func(context.Context, *site) error) {
-	wait, cancel := c.patient(ctx, roundTime)
-	defer cancel()
 	var answers sync.WaitGroup
 	for _, s := range sites {
 		if s.err != nil {
 			continue
 		}
 		answers.Go(func() {
+			wait, cancel := c.withReplyTimeout(ctx, max(roundTime, c.untilDelivery(s)))
+			defer cancel()
 			switch err := send(wait, s); {
 			case err == nil || ctx.Err() != nil:
 			case errors.Is(err, context.DeadlineExceeded) || errors.Is(err, fabric.ErrUnreachable):

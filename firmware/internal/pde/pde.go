@@ -28,8 +28,8 @@ type Fleet struct {
 	// LMU returns a site, or says why there is none.
 	LMU func(site *config.LMU) (fabric.LMU, error)
 
-	// Patience is how long a site may take, beyond the frames' own time, before
-	// the call goes on without it. With zero, it may take until the deadline.
+	// Patience is how long a site may take, beyond the frames' own time and its stated
+	// latency, before the call goes on without it. With zero, it may take until the deadline.
 	Patience time.Duration
 
 	// OffsetNS, if set, gives what calibration adds to a site's cable delay. It is asked once a call.
@@ -74,6 +74,9 @@ func (p *PDE) Locate(ctx context.Context, fleet Fleet, request *rpp.Request) *Re
 		log.Debug("no fix", "cause", result.Err)
 	} else {
 		log.Debug("located", "bursts", result.Bursts, "semi_major_m", int(result.Ellipse.SemiMajor))
+	}
+	if ids := c.partlyCovering(); ids != nil {
+		log.Warn("the channel hops to carriers that some sites' radios do not cover", "lmus", ids)
 	}
 	if result.Warning != "" {
 		log.Warn(result.Warning)

@@ -48,6 +48,9 @@ type call struct {
 	sites   []*site // tasked, nearest the cell first
 	others  []*site // considered, but not fit to be tasked
 
+	began   time.Time // the call's first frame, by the host's clock
+	sampled time.Time // the end of the present round's last
+
 	references []*site // that demodulate the bursts, nearest the cell first
 	idTaken    bool    // an emitter is, or was, measured under the task's own call ID
 	census
@@ -64,6 +67,7 @@ type site struct {
 	lmu      fabric.LMU
 	task     fabric.Task
 	now      unit.GPSTime
+	latency  time.Duration // as it states
 
 	err       error            // why it is out
 	faulty    bool             // it is out for a fault of its own, so its measurements are not believed
@@ -81,7 +85,8 @@ func (c *call) prepare(ctx context.Context) (err error) {
 		return err
 	}
 	c.task.Call, c.ring = fabric.CallID(rand.Uint64()), advanceRing(&c.request.Radio, c.cell.Antenna)
-	ready := c.readySites()
+	c.began = time.Now()
+	ready := c.withoutSlowSites(ctx, c.readySites())
 	if len(ready) < 3 {
 		return failed(rpp.DiagnosticInsufficientResources, "only %d sites of %s within %.0f km of the cell are ready, and a fix needs three%s",
 			len(ready), c.network.Path, c.network.PDE.MaxRangeM/1000, c.excuses())
@@ -152,7 +157,7 @@ func (s *site) enlist(fleet Fleet) (err error) {
 		s.offsetNS = fleet.OffsetNS(s.LMU)
 	}
 	status, err := s.lmu.Status()
-	s.now = status.Now
+	s.now, s.latency = status.Now, s.lmu.Latency()
 	return err
 }
 
@@ -187,7 +192,7 @@ func (c *call) frameTiming(ctx context.Context, sites []*site) (gsm.Timing, erro
 	}
 	cause, asked := fmt.Errorf("no site receives its downlink on %v", carrier), 0
 	for _, s := range sites {
-		wait, cancel := c.patient(ctx, 3*roundTime)
+		wait, cancel := c.withReplyTimeout(ctx, 3*roundTime+s.latency)
 		heard, err := s.lmu.Cell(wait, carrier)
 		cancel()
 		if err == nil && heard.BSIC != c.cell.BSIC {

@@ -143,7 +143,7 @@ func (c *call) demodulate(ctx context.Context, sites []*site, frames fabric.Fram
 			s.supply.Trouble = s.reference.Trouble
 		}
 		s.supply.Had, s.supply.Missed = s.supply.Had+s.reference.Had, s.supply.Missed+s.reference.Missed
-		s.supply.Ended = s.reference.Ended
+		s.supply.Ended, s.supply.Uncovered = s.reference.Ended, s.reference.Uncovered
 		return nil
 	})
 	return slices.DeleteFunc(slices.Clone(sites), func(s *site) bool { return s.reference.Had == 0 })

@@ -88,8 +88,8 @@ func (s *stage) network(start unit.GPSTime) table {
 		"ground_m": centre.Height - 30, "frame_number": s.signal.frame, "frame_time": start.Add(s.signal.frameAt - flight).String(),
 	})
 	fabric := table{"listen": s.Fabric.Listen}
-	if s.replays() { // the stand-ins share this machine with whatever else it runs
-		fabric = table{"listen": "127.0.0.1:0", "patience": "2s"}
+	if s.replays() {
+		fabric = table{"listen": "127.0.0.1:0"}
 	} else if s.Fabric.Credentials != "" {
 		fabric["credentials"] = s.resolve(s.Fabric.Credentials)
 	}

@@ -31,6 +31,8 @@ type stub struct {
 	measure func(bursts []fabric.Burst) error
 }
 
+func (*stub) Latency() time.Duration { return 0 }
+
 func (s *stub) Status() (status hal.ClockStatus, err error) {
 	if unfit := s.unfit.Load(); unfit != nil {
 		return hal.ClockStatus{State: hal.Failed}, *unfit

@@ -39,6 +39,7 @@ type remote struct {
 	mu         sync.Mutex
 	heard      time.Time
 	clock      hal.ClockStatus
+	latency    time.Duration
 	err        error // as of the last heartbeat
 	health     *fabric.Health
 	run, prior uint32
@@ -69,6 +70,7 @@ func (r *remote) hearBeat(m *nats.Msg) error {
 		}
 		r.run, r.prior = beat.Run, r.run
 	}
+	r.latency = beat.Latency
 	if r.clock = beat.Clock; beat.Health != nil {
 		r.health = beat.Health
 	}
@@ -137,6 +139,12 @@ func (r *remote) state() SiteState {
 func (r *remote) Status() (hal.ClockStatus, error) {
 	state := r.state()
 	return state.Clock, state.Err
+}
+
+func (r *remote) Latency() time.Duration {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.latency
 }
 
 func (r *remote) Cell(ctx context.Context, carrier unit.Hertz) (fabric.Cell, error) {

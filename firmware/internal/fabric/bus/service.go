@@ -17,10 +17,10 @@ import (
 
 const (
 	beatPeriod   = time.Second
-	healthBeats  = 5   // one heartbeat in so many has the whole health
-	maxRequests  = 512 // at work, or waiting their turn
+	healthBeats  = 5    // one heartbeat in so many has the whole health
+	maxRequests  = 2048 // at work, or waiting their turn: a second of every call, for held samples
 	drainLimit   = 8 * time.Second
-	drainSilence = 500 * time.Millisecond // calls send a message every 120 ms
+	drainSilence = 1500 * time.Millisecond // a call pauses for as long as its slowest site holds its samples
 )
 
 // service answers PDEs for one LMU.
@@ -75,7 +75,7 @@ func (s *service) stopIf(must bool) bool {
 }
 
 func (s *service) beat(full bool) {
-	beat := wire.Heartbeat{Run: s.run}
+	beat := wire.Heartbeat{Run: s.run, Latency: s.lmu.Latency()}
 	if full {
 		beat.Health = s.health()
 	}

@@ -17,6 +17,9 @@ const (
 	maxCells  = 64
 
 	firstRadios = 8 // that a PDE of the first release reads
+
+	maxLatency = 5 * time.Second
+	latencyTag = 0xc3 // opens the section of a Heartbeat that has the latency
 )
 
 // Heartbeat goes from an LMU to every PDE.
@@ -25,6 +28,8 @@ type Heartbeat struct {
 	Clock  hal.ClockStatus
 	Unfit  string         // why the LMU cannot be tasked; empty if it can
 	Health *fabric.Health // in some heartbeats only
+
+	Latency time.Duration // see fabric.LMU; zero from an LMU of the first release
 }
 
 func (h *Heartbeat) layout(c *coder) {
@@ -36,6 +41,9 @@ func (h *Heartbeat) layout(c *coder) {
 	c.text(&h.Unfit)
 	if present(c, &h.Health) {
 		c.health(h.Health)
+	}
+	if c.section(latencyTag, h.Latency > 0) {
+		integer(c, &h.Latency, 0, int64(maxLatency))
 	}
 }
 

@@ -17,6 +17,8 @@ const (
 	powersTag = 0xb1 // opens the section of a Reference that has the bursts' powers, and those beneath them
 
 	antennasTag = 0xa7 // opens what a Request, a Measurement or a Heartbeat says of further antennas
+
+	uncoveredTag = 0xc5 // opens the count of carriers that a Reference or a Measurement lacks
 )
 
 // causes are the errors that keep their identity across the network. Their places are their codes.
@@ -96,6 +98,13 @@ func (c *coder) reference(r *fabric.Reference) {
 		c.heard(&r.Under)
 		c.powers(r.Under)
 	}
+	c.uncovered(&r.Supply)
+}
+
+func (c *coder) uncovered(s *fabric.Supply) {
+	if c.section(uncoveredTag, s.Uncovered > 0) {
+		integer(c, &s.Uncovered, 0, maxCarriers)
+	}
 }
 
 func (c *coder) heard(bursts *[]fabric.Heard) {
@@ -142,6 +151,7 @@ func (c *coder) measurement(m *fabric.Measurement) {
 			ratio(c, &m.AntennaSNRs[i], new(int64), 0.5)
 		}
 	}
+	c.uncovered(&m.Supply)
 }
 
 // sigma codes an uncertainty, rounded up to 1/8 ns. An unknown one arrives as a vast one.

@@ -142,6 +142,9 @@ func TestAntennasFollowWhatOlderNodesRead(t *testing.T) {
 			&Reply{Verb: Report, Measurement: &fabric.Measurement{}},
 			&Reply{Verb: Report, Measurement: &fabric.Measurement{AntennaSNRs: []float32{100, 1}}},
 		},
+		{&Heartbeat{Run: 7}, &Heartbeat{Run: 7, Latency: 1100 * time.Millisecond}},
+		{&Heartbeat{Health: &fabric.Health{}}, &Heartbeat{Health: &fabric.Health{}, Latency: time.Millisecond}},
+		{&Reply{Verb: Demodulate}, &Reply{Verb: Demodulate, Reference: fabric.Reference{Supply: fabric.Supply{Uncovered: 3}}}},
 		{&Heartbeat{Health: &fabric.Health{Radios: radios[:firstRadios]}}, &Heartbeat{Health: &fabric.Health{Radios: radios}}},
 	} {
 		old, sent := pair[0], pair[1]
