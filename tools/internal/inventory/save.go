@@ -9,10 +9,11 @@ import (
 )
 
 // Save writes the settings to a file, whole or not at all. It overwrites only
-// if replace is set, and then keeps the old file's permissions.
+// if replace is set, and then keeps the old file's permissions, group and owner.
 func (r *Result) Save(path string, replace bool) error {
 	mode := fs.FileMode(0o644)
-	if old, err := os.Stat(path); err == nil {
+	old, err := os.Stat(path)
+	if err == nil {
 		switch {
 		case !old.Mode().IsRegular():
 			return fmt.Errorf("%s: is not a regular file", path)
@@ -30,6 +31,9 @@ func (r *Result) Save(path string, replace bool) error {
 	}
 	defer os.Remove(file.Name())
 	_, err = file.WriteString(r.Settings)
+	if err == nil && old != nil {
+		err = keepOwner(file, old)
+	}
 	if err := errors.Join(err, file.Chmod(mode), file.Sync(), file.Close()); err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
