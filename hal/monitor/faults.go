@@ -44,7 +44,7 @@ func (m *Monitor) supplyFaults(faults []hal.Fault, now time.Time) []hal.Fault {
 	case m.err != nil && (m.info.Live || !errors.Is(m.err, io.EOF)):
 		faults = append(faults, hal.Fault{
 			Kind: hal.FaultDevice, Unfit: true, Detail: "the stream has ended: " + m.err.Error(),
-			Remedy: "Mend the cause and start the node again.",
+			Remedy: "Mend the cause. An LMU opens the radio again until it answers.",
 		})
 	case m.info.Live && silence > maxSilence:
 		faults = append(faults, hal.Fault{
@@ -64,7 +64,7 @@ func (s *stamps) faults(faults []hal.Fault, now time.Time) []hal.Fault {
 	if s.jump != 0 {
 		faults = append(faults, hal.Fault{
 			Kind: hal.FaultStamp, Unfit: true, Detail: fmt.Sprintf("the stamps jumped by %v, and the radio has not accounted for it", s.jump),
-			Remedy: "Start the node again to set the radio's time, and update the radio's driver if it recurs.",
+			Remedy: "An LMU opens the radio again to set its time. Update the radio's driver if it recurs.",
 		})
 	} else if s.bad > 0 && now.Sub(s.badAt) < faultMemory {
 		faults = append(faults, hal.Fault{

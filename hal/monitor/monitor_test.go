@@ -205,3 +205,20 @@ func BenchmarkRead(b *testing.B) {
 	}
 	b.ReportMetric(float64(b.Elapsed())/float64(b.N*len(dst)), "ns/sample")
 }
+
+func TestAStaleBlockAfterAStallDoesNotMakeTheGapImpossible(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		radio := radiotest.New(rate, centre, radiotest.Noise(0.01))
+		m := Wrap(radio)
+		readFor(t, m, time.Second)
+		time.Sleep(time.Minute)
+		if _, err := m.Read(t.Context(), make([]complex64, 1000)); err != nil { // it waited in a buffer
+			t.Fatal(err)
+		}
+		radio.Lose(int64(60*rate), true)
+		readFor(t, m, time.Second/10)
+		if !usable(m) || !slices.Equal(kinds(m.Faults()), []hal.FaultKind{hal.FaultLoss}) {
+			t.Error(m.Faults())
+		}
+	})
+}

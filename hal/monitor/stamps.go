@@ -11,6 +11,8 @@ import (
 const (
 	stampSlack = 3 * time.Nanosecond // of roundings
 	maxBacklog = 5 * time.Second     // more than any driver queues
+
+	maxHostSlip = 1000 // the host's clock gains less than one part in so many on the stamps
 )
 
 // stamps checks that each block begins where the last one ended.
@@ -25,7 +27,7 @@ type stamps struct {
 
 	end       unit.GPSTime // of the last block passed on
 	trusted   unit.GPSTime // end, when last not in doubt
-	trustedAt time.Time    // by the host; zero before the first block
+	trustedAt time.Time    // when that was due, by the host; zero before the first block
 	jump      time.Duration
 
 	withheld  int64        // samples since end
@@ -58,9 +60,18 @@ func (s *stamps) admit(block *hal.Block, now time.Time) bool {
 		return false
 	}
 	if s.end, s.withheld = end, 0; s.jump == 0 {
-		s.trusted, s.trustedAt = end, now
+		s.trust(end, now)
 	}
 	return true
+}
+
+// trust moves on to a stamp. A block that waited out a stall in some buffer was due long before it is read.
+func (s *stamps) trust(end unit.GPSTime, now time.Time) {
+	span := end.Sub(s.trusted)
+	if due := s.trustedAt.Add(span + span/maxHostSlip); !s.trustedAt.IsZero() && due.Before(now) {
+		now = due
+	}
+	s.trusted, s.trustedAt = end, now
 }
 
 // possible reports whether a stream can have come to an instant by losing samples.
