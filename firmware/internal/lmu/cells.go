@@ -2,6 +2,7 @@ package lmu
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -16,6 +17,10 @@ const (
 	maxCells     = 64
 	followPeriod = 50 * time.Millisecond
 
+	// A carrier that a PDE asked for is followed for so long after its last request. Assumed.
+	// One without a cell goes sooner, since searching costs more than tracking.
+	followHeardFor, followUnheardFor = time.Hour, time.Minute
+
 	// CellSearch is how long a downlink is listened to for its cell: five synchronisation bursts.
 	CellSearch = 250 * time.Millisecond
 )
@@ -23,13 +28,16 @@ const (
 // cellTable follows the downlink carriers that have been asked for.
 type cellTable struct {
 	mu      sync.Mutex
-	watches []*watch
+	watches []*watch     // never changed in place
+	listed  []unit.Hertz // in the settings, and so followed for good
 }
 
 type watch struct {
 	carrier  unit.Hertz
 	stream   *stream
 	follower *downlink.Follower
+
+	asked, heard time.Time // the last time of each
 }
 
 func (w *watch) cell() (fabric.Cell, bool) {
@@ -37,7 +45,7 @@ func (w *watch) cell() (fabric.Cell, bool) {
 	return fabric.Cell{Carrier: w.carrier, BSIC: bsic, Timing: timing, Offset: offset}, ok
 }
 
-// Cell implements fabric.LMU. From then on a live LMU follows the carrier.
+// Cell implements fabric.LMU. From then on a live LMU follows the carrier, until nobody has asked for a while.
 func (l *LMU) Cell(ctx context.Context, carrier unit.Hertz) (fabric.Cell, error) {
 	w, err := l.watch(carrier)
 	if err != nil {
@@ -62,6 +70,19 @@ func (l *LMU) Cell(ctx context.Context, carrier unit.Hertz) (fabric.Cell, error)
 	}
 }
 
+// Follow has a live LMU follow some carriers for good, in place of those that it was last given.
+func (l *LMU) Follow(carriers []unit.Hertz) error {
+	l.cells.mu.Lock()
+	l.cells.listed = carriers
+	l.cells.mu.Unlock()
+	var errs []error
+	for _, carrier := range carriers {
+		_, err := l.watch(carrier)
+		errs = append(errs, err)
+	}
+	return errors.Join(errs...)
+}
+
 // Cells appends the cells that are being heard.
 func (l *LMU) Cells(dst []fabric.Cell) []fabric.Cell {
 	l.cells.mu.Lock()
@@ -80,19 +101,57 @@ func (l *LMU) watch(carrier unit.Hertz) (*watch, error) {
 	defer t.mu.Unlock()
 	if i := slices.IndexFunc(t.watches, func(w *watch) bool { return w.carrier == carrier }); i >= 0 {
 		if !t.watches[i].stream.replaced() {
+			t.watches[i].asked = time.Now()
 			return t.watches[i], nil
 		}
-		t.watches = slices.Concat(t.watches[:i], t.watches[i+1:])
+		t.drop(t.watches[i])
 	}
 	stream := slices.IndexFunc(l.streams, func(s *stream) bool { return s.covers(carrier) && !s.replaced() })
 	if stream < 0 {
 		return nil, l.outOfBand(carrier)
 	}
-	if len(t.watches) == maxCells {
+	if len(t.watches) == maxCells && !t.dropStalest() {
 		return nil, fmt.Errorf("the site already follows %d cells", maxCells)
 	}
-	t.watches = append(t.watches, &watch{carrier, l.streams[stream], downlink.NewFollower(carrier)})
-	return t.watches[len(t.watches)-1], nil
+	w := &watch{carrier: carrier, stream: l.streams[stream], follower: downlink.NewFollower(carrier), asked: time.Now()}
+	t.watches = append(t.watches, w)
+	return w, nil
+}
+
+func (t *cellTable) drop(w *watch) {
+	i := slices.Index(t.watches, w)
+	t.watches = slices.Concat(t.watches[:i], t.watches[i+1:])
+}
+
+// dropStalest makes room, if any carrier is not listed.
+func (t *cellTable) dropStalest() bool {
+	var stalest *watch
+	for _, w := range t.watches {
+		if !slices.Contains(t.listed, w.carrier) && (stalest == nil || w.asked.Before(stalest.asked)) {
+			stalest = w
+		}
+	}
+	if stalest != nil {
+		t.drop(stalest)
+	}
+	return stalest != nil
+}
+
+// current drops the watches that have expired, and returns the rest.
+func (t *cellTable) current(now time.Time) []*watch {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, w := range t.watches {
+		if _, ok := w.cell(); ok {
+			w.heard = now
+		}
+		idle := now.Sub(w.asked)
+		expired := idle > followHeardFor || idle > followUnheardFor && now.Sub(w.heard) > followUnheardFor
+		if expired && !slices.Contains(t.listed, w.carrier) {
+			t.drop(w)
+		}
+	}
+	return t.watches
 }
 
 // follow brings a watch up to the newest samples.
@@ -112,10 +171,7 @@ func (l *LMU) follow(ctx context.Context, w *watch) (fabric.Cell, bool) {
 }
 
 func (l *LMU) followAll(ctx context.Context) {
-	l.cells.mu.Lock()
-	watches := l.cells.watches // never changed in place
-	l.cells.mu.Unlock()
-	for _, w := range watches {
+	for _, w := range l.cells.current(time.Now()) {
 		l.follow(ctx, w)
 	}
 }

@@ -78,13 +78,16 @@ func (l *LMU) Run(ctx context.Context) error {
 // Status implements fabric.LMU.
 func (l *LMU) Status() (hal.ClockStatus, error) {
 	status := l.clock.Status()
+	if !status.State.Usable() {
+		return status, errors.New(strings.TrimSuffix("its clock is "+status.State.String()+": "+status.Reason, ": "))
+	}
 	for _, s := range l.streams {
 		if !s.replaced() {
 			status = status.With(s.radio)
 		}
 	}
-	if !status.State.Usable() {
-		return status, errors.New(strings.TrimSuffix("its clock is "+status.State.String()+": "+status.Reason, ": "))
+	if !status.State.Usable() { // a radio is the cause, not the clock
+		return status, errors.New(status.Reason)
 	}
 	return status, nil
 }
