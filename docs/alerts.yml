@@ -46,6 +46,12 @@ groups:
         annotations:
           summary: "Site {{ $labels.lmu }} is out of every fix. Check its power, network and clock."
 
+      - alert: UtdoaSiteRefusing
+        expr: utdoa_lmu_refusing == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "Site {{ $labels.lmu }} refuses its tasks. The console gives the cause."
+
       - alert: UtdoaClockInHoldover
         expr: utdoa_lmu_state{state="holdover"} == 1
         for: 2m
@@ -100,3 +106,9 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} runs on its old settings. Mend the file and send SIGHUP."
+
+      - alert: UtdoaReloadLost
+        expr: utdoa_reload_lost == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "A reload of {{ $labels.instance }} has lost sites or cells. Check that the file is whole."

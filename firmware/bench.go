@@ -42,12 +42,13 @@ type Bench struct {
 
 	node  Node       // the settings, the port and the console; its LMUs are the bench's own
 	mu    sync.Mutex // orders reloads and the start of the port
+	text  []byte     // of the running settings
 	truth atomic.Pointer[geo.Point]
 }
 
 // NewBench returns a bench for settings that name recordings.
 func NewBench(settings *Settings, log *slog.Logger) *Bench {
-	b := &Bench{node: Node{log: log}}
+	b := &Bench{node: Node{log: log}, text: settings.text}
 	b.node.warnings.muted.Store(true) // until Serve, results go to a caller who can show them
 	b.node.use(settings.network)
 	return b
@@ -101,7 +102,7 @@ func (b *Bench) Reload(path string) error {
 }
 
 func (b *Bench) reload(path string) error {
-	network, err := config.Load(path)
+	network, text, err := config.Reload(path, b.text)
 	if err != nil {
 		return err
 	}
@@ -110,11 +111,13 @@ func (b *Bench) reload(path string) error {
 	}
 	if b.node.port == nil {
 		b.node.use(network)
+		b.text = text
 		return nil
 	}
 	if err := b.node.Reload(network); err != nil {
 		return err
 	}
+	b.text = text
 	b.show()
 	return nil
 }

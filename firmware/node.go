@@ -7,7 +7,6 @@ import (
 	"net"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -29,6 +28,7 @@ type Node struct {
 	log     *slog.Logger
 	port    *port
 	engine  atomic.Pointer[engine]
+	whole   *config.Network // the settings before a reload that lost some; nil if none has
 
 	warnings    warningLimit
 	calibration *calibration.Service // nil on a bench, whose calls are all the same one
@@ -77,23 +77,6 @@ func (n *Node) use(network *config.Network) {
 	}
 	n.engine.Store(&engine{pde.New(network, log), network})
 	n.console.SetNetwork(network)
-}
-
-// Reload applies new settings, or else none of them.
-func (n *Node) Reload(network *config.Network) error {
-	now, next := n.engine.Load().network.RPP, network.RPP
-	if next.MaxLinks != now.MaxLinks || next.MaxTransactions != now.MaxTransactions || next.MaxLocations != now.MaxLocations ||
-		next.AuditLog != now.AuditLog || !slices.Equal(next.GuardInterfaces, now.GuardInterfaces) {
-		return errors.New(network.Path + ": a change of max_links, max_transactions, max_locations, audit_log or guard_interfaces needs a restart")
-	}
-	if n.calibration != nil && network.PDE.CalibrationFile != n.engine.Load().network.PDE.CalibrationFile {
-		return errors.New(network.Path + ": a change of calibration_file needs a restart")
-	}
-	if err := n.port.setRules(next); err != nil {
-		return err
-	}
-	n.use(network)
-	return nil
 }
 
 // Port returns the state of the RPP port.

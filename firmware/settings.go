@@ -9,15 +9,18 @@ import (
 )
 
 // Settings is a network.toml that has been read and checked.
-type Settings struct{ network *config.Network }
+type Settings struct {
+	network *config.Network
+	text    []byte // of the file
+}
 
 // LoadSettings reads a settings file. An error names the file, the line and the cause.
 func LoadSettings(path string) (*Settings, error) {
-	network, err := config.Load(path)
+	network, text, err := config.Reload(path, nil)
 	if err != nil {
 		return nil, err
 	}
-	return &Settings{network: network}, nil
+	return &Settings{network: network, text: text}, nil
 }
 
 // String returns the settings as they were understood: a clean file, defaults included.
@@ -53,5 +56,5 @@ func (s *Settings) WithConfidence(percent int) (*Settings, error) {
 	}
 	network := *s.network
 	network.PDE.ConfidencePct = percent
-	return &Settings{network: &network}, nil
+	return &Settings{network: &network, text: s.text}, nil
 }

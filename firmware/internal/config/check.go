@@ -26,7 +26,7 @@ func (n *Network) check(root *setting.Node) error {
 	if len(cells) == 0 {
 		n.Warnings = append(n.Warnings, n.Path+": has no [[cell]], so nobody can be located")
 	}
-	if len(lmus) < 3 {
+	if len(lmus) < minSites {
 		n.Warnings = append(n.Warnings, fmt.Sprintf("%s: has %d [[lmu]], and a position needs at least 3", n.Path, len(lmus)))
 	}
 	if err := n.checkPlaces(cells, lmus); err != nil {

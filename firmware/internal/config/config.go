@@ -13,7 +13,6 @@ import (
 	"github.com/utdoa/utdoa/dsp/geo"
 	"github.com/utdoa/utdoa/dsp/gsm"
 	"github.com/utdoa/utdoa/firmware/internal/setting"
-	"github.com/utdoa/utdoa/hal/textfile"
 	"github.com/utdoa/utdoa/rpp"
 )
 
@@ -90,11 +89,7 @@ type PDE struct {
 
 // Load reads a settings file. An error names the file, the line and the cause.
 func Load(path string) (*Network, error) {
-	text, err := textfile.Read(path, maxBytes)
-	if err != nil {
-		return nil, err
-	}
-	n, _, err := parse(path, text)
+	n, _, err := Reload(path, nil)
 	return n, err
 }
 

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/utdoa/utdoa/hal"
 )
@@ -25,6 +26,12 @@ func (n *node) alarms(status Status) []Alarm {
 		alarms = append(alarms, Alarm{
 			Subject: "Settings", Detail: "the reload failed: " + n.reloadErr.Error(),
 			Remedy: "What could not be read again stays as it was. Mend the file, and send SIGHUP again.",
+		})
+	}
+	if n.lost != "" {
+		alarms = append(alarms, Alarm{
+			Subject: "Settings", Detail: "a reload has lost " + n.lost,
+			Remedy: "Check that the file is whole, and send SIGHUP. If the loss is meant, SIGHUP alone confirms it.",
 		})
 	}
 	usable := 0
@@ -87,11 +94,17 @@ func (l *LMU) alarms(alone bool) (alarms []Alarm) {
 		raise("it is offline: "+l.Offline, "Check the site's power and network, and its own log.")
 		return alarms
 	}
-	unfit := false
+	if l.Refusal != "" {
+		raise("it refused its latest task: "+l.Refusal,
+			"Compare its radios with its entry in the PDE's settings. The next call that it serves ends this alarm.")
+	}
+	clockToBlame := !l.usable() && !slices.ContainsFunc(l.Radios, l.failedBy)
 	for _, radio := range l.Radios {
 		for _, fault := range radio.Faults {
-			raise(radio.Name+": "+fault.Detail, fault.Remedy)
-			unfit = unfit || fault.Unfit
+			needsClock := fault.Unfit && (fault.Kind == hal.FaultPulse || fault.Kind == hal.FaultUntimed)
+			if !clockToBlame || !needsClock {
+				raise(radio.Name+": "+fault.Detail, fault.Remedy)
+			}
 		}
 	}
 	reason := cmp.Or(l.Clock.Reason, "no reason is given")
@@ -101,10 +114,16 @@ func (l *LMU) alarms(alone bool) (alarms []Alarm) {
 			"Check the GNSS antenna and its cable, before the clock drifts too far to be used.")
 	case l.Clock.State == hal.Acquiring:
 		raise("its clock has no time yet: "+reason, "Allow some minutes after a start; then check that the GNSS antenna sees the sky.")
-	case !l.usable() && !unfit: // an unfit radio fails the clock, and has its own remedy
+	case clockToBlame:
 		raise("its clock has failed: "+reason, "Check the GPSDO, its antenna, and its cables to the radio.")
 	}
 	return alarms
+}
+
+// failedBy reports whether a radio is the reason that the site gives for its failed clock.
+func (l *LMU) failedBy(radio Radio) bool {
+	named := strings.HasPrefix(l.Clock.Reason, radio.Name+": ")
+	return slices.ContainsFunc(radio.Faults, func(f hal.Fault) bool { return f.Unfit && (named || f.Detail == l.Clock.Reason) })
 }
 
 func (h history) alarms() (alarms []Alarm) {

@@ -47,6 +47,7 @@ type node struct {
 	status    func() Status
 	calls     history
 	reloadErr error
+	lost      string // by a reload
 	draining  bool
 }
 
@@ -169,6 +170,9 @@ func (c *Console) Reloaded(err error) error {
 	c.change(func() { c.reloadErr = err })
 	return err
 }
+
+// SetLosses raises an alarm that names what a reload has lost, or with nothing ends it.
+func (c *Console) SetLosses(lost string) { c.change(func() { c.lost = lost }) }
 
 // Drain says that the node is stopping, so that /healthz fails from now on.
 func (c *Console) Drain() { c.change(func() { c.draining = true }) }

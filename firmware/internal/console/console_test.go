@@ -67,6 +67,11 @@ func TestEachAlarmSaysWhatToDo(t *testing.T) {
 	}
 	unfitRadio := func(_ *node, s *Status) {
 		s.LMUs[0].Clock.State, s.LMUs[0].Radios[0].Faults = hal.Failed, []hal.Fault{{Detail: "clipped", Remedy: "Lower the gain.", Unfit: true}}
+		s.LMUs[0].Clock.Reason = s.LMUs[0].Radios[0].Name + ": clipped"
+	}
+	noPulses := func(_ *node, s *Status) { // the radio's fault only follows from the clock's
+		s.LMUs[0].Clock = hal.ClockStatus{State: hal.Failed, Reason: "no pulses"}
+		s.LMUs[0].Radios[0].Faults = []hal.Fault{{Kind: hal.FaultPulse, Detail: "its time cannot be set", Unfit: true}}
 	}
 	for _, c := range []struct {
 		subject, remedy string
@@ -83,6 +88,9 @@ func TestEachAlarmSaysWhatToDo(t *testing.T) {
 		{"north", "sky", func(_ *node, s *Status) { s.LMUs[0].Clock.State = hal.Acquiring }},
 		{"north", "GPSDO", func(_ *node, s *Status) { s.LMUs[0].Clock.State = hal.Failed }},
 		{"north", "gain", unfitRadio},
+		{"north", "GPSDO", noPulses},
+		{"north", "its entry", func(_ *node, s *Status) { s.LMUs[0].Refusal = "too few antennas" }},
+		{"Settings", "is whole", func(n *node, _ *Status) { n.lost = "sites: north" }},
 		{"late", "cable_delay_ns", func(n *node, _ *Status) { calls(n, 3, nil) }},
 		{"Calls", "silent", func(n *node, _ *Status) { calls(n, 3, errors.New("silent")) }},
 	} {

@@ -94,6 +94,7 @@ func (c statusCollector) Collect(metrics chan<- prometheus.Metric) {
 	logins := c.passwords.Counts()
 	out.put("wrong_passwords_total", "Wrong passwords given to the console.", float64(logins.Wrong))
 	out.put("throttled_logins_total", "Attempts turned away unjudged, after wrong passwords.", float64(logins.Busy))
+	out.put("reload_lost", "Whether a reload has lost sites or cells, and is not confirmed.", oneIf(n.lost != ""))
 	if status.Port != nil {
 		out.port(status.Port)
 	}
@@ -159,6 +160,7 @@ func (s scrape) lmu(l *LMU) {
 	if l.usable() {
 		s.put("lmu_clock_sigma_seconds", "Standard deviation of the site's time stamps.", l.Clock.SigmaNS*1e-9, "lmu", l.ID)
 	}
+	s.put("lmu_refusing", "Whether the site refused its latest task.", oneIf(l.Refusal != ""), "lmu", l.ID)
 	s.put("lmu_cells", "Cells that the site hears.", float64(len(l.Cells)), "lmu", l.ID)
 	for i, radio := range l.Radios {
 		which := []string{"lmu", l.ID, "radio", strconv.Itoa(i)}

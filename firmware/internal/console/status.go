@@ -43,6 +43,7 @@ type Port struct {
 type LMU struct {
 	ID      string
 	Offline string // why it cannot be reached; empty if it can
+	Refusal string // why it refused its latest task, though it says that it is fit
 	Clock   hal.ClockStatus
 	Radios  []Radio
 	Cells   []fabric.Cell // being heard

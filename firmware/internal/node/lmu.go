@@ -40,7 +40,7 @@ type lmuNode struct {
 	site     site
 	began    time.Time
 	turned   atomic.Pointer[time.Time] // when the main loop last came round
-	logged   string                    // the last reason for being unfit
+	fitness  fitnessLog
 }
 
 // loadStation reads an LMU's settings and credentials, and settles its id.
@@ -105,6 +105,7 @@ func RunLMU(ctx context.Context, o Options) error {
 	if err := o.Started(Addresses{Console: view.URL()}); err != nil {
 		return err
 	}
+	defer background(func(ctx context.Context) { n.site.stalls.run(ctx, n.Log) })()
 	defer background(func(ctx context.Context) { n.devices.Run(ctx, n.signs) })()
 	defer background(func(ctx context.Context) { bus.Serve(ctx, n.link, n.id, &n.site, n.health) })()
 	o.tell(daemon.SdNotifyReady)
@@ -126,20 +127,33 @@ func (n *lmuNode) serve(ctx context.Context, view *console.Console) {
 		var failed chan error
 		if state := n.site.state.Load(); state.err == nil {
 			failed = state.failed
+			if err := state.lostTime(); err != nil {
+				n.rest(ctx, err)
+				continue
+			}
 		}
 		select {
 		case err := <-failed:
-			n.shut(fmt.Errorf("its radio has stopped: %w", err))
-			n.logFitness()
-			select {
-			case <-time.After(reopenPause):
-			case <-ctx.Done():
-			}
+			n.rest(ctx, fmt.Errorf("its radio has stopped: %w", err))
 		case <-n.Reload:
+			old := n.settings
 			n.reloaded(view, n.reload(ctx))
+			if n.settings != old {
+				n.reportLosses(view, old)
+			}
 		case <-tick.C:
 		case <-ctx.Done():
 		}
+	}
+}
+
+// rest closes the radios for a while.
+func (n *lmuNode) rest(ctx context.Context, why error) {
+	n.shut(why)
+	n.logFitness()
+	select {
+	case <-time.After(reopenPause):
+	case <-ctx.Done():
 	}
 }
 
@@ -159,19 +173,9 @@ func (n *lmuNode) shut(why error) {
 	}
 }
 
-// logFitness logs when the LMU becomes fit or unfit for timing. A reason may hold a figure that moves, so only its start counts.
 func (n *lmuNode) logFitness() {
-	const gist = 40
 	_, err := n.site.Status()
-	reason := fmt.Sprintf("%.*v", gist, err)
-	if reason == n.logged {
-		return
-	}
-	if n.logged = reason; err != nil {
-		n.Log.Warn("unfit for timing: calls are refused", "cause", err)
-	} else {
-		n.Log.Info("fit for timing")
-	}
+	n.fitness.note(n.Log, err, time.Now())
 }
 
 func (n *lmuNode) reload(ctx context.Context) error {
@@ -202,6 +206,14 @@ func (n *lmuNode) reload(ctx context.Context) error {
 	return nil
 }
 
+// reportLosses raises an alarm, until the next reload, if this one has lost channels or cells.
+func (n *lmuNode) reportLosses(view *console.Console, old *config.Station) {
+	lost := n.settings.Losses(old)
+	if view.SetLosses(lost); lost != "" {
+		n.Log.Warn("the new settings lack what the old had", "lost", lost)
+	}
+}
+
 // signs is what the LEDs show, and what keeps the watchdogs quiet.
 func (n *lmuNode) signs() board.Health {
 	status, _ := n.site.Status()
@@ -215,7 +227,14 @@ func (n *lmuNode) health() *fabric.Health {
 	}
 	if state := n.site.state.Load(); state.err == nil {
 		health.Radios, health.Cells = state.radios(), state.Cells(nil)
+	} else if !errors.Is(state.err, errNoClock) { // or the console would blame the clock
+		health.Radios = []fabric.RadioHealth{{Name: "radios", Faults: []hal.Fault{{
+			Kind: hal.FaultDevice, Unfit: true, Detail: state.err.Error(),
+			Remedy: "Check their cables, power and settings. They are opened again until they answer.",
+		}}}}
 	}
+	_, unfit := n.site.Status()
+	n.site.stalls.latest().explain(health.Radios, unfit != nil)
 	return health
 }
 

@@ -22,11 +22,12 @@ import (
 // pdeNode is a PDE at work.
 type pdeNode struct {
 	Options
-	settings config.Fabric
-	route    atomic.Pointer[bus.Route]
-	link     *bus.Link
-	fleet    *bus.Fleet
-	front    *firmware.Node
+	network edition
+	route   atomic.Pointer[bus.Route]
+	link    *bus.Link
+	fleet   *bus.Fleet
+	front   *firmware.Node
+	stalls  stallWatch
 }
 
 // RunPDE answers RPP on an address until ctx ends, and then lets open locations finish.
@@ -63,17 +64,18 @@ func RunPDE(ctx context.Context, o Options, listen string, offer calls.Options) 
 	if route.Credentials != nil {
 		token = route.Credentials.Token
 	}
-	n.settings, n.link = network.Fabric, bus.NewLink(route, o.Log)
+	n.network, n.link = network, bus.NewLink(route, o.Log)
 	n.route.Store(&route)
-	n.fleet = bus.NewFleet(n.link, token, siteIDs(network))
+	n.fleet = bus.NewFleet(n.link, token, siteIDs(network.Network))
 	defer background(n.fleet.Run)()
+	defer background(func(ctx context.Context) { n.stalls.run(ctx, n.Log) })()
 	if err := o.Started(addresses); err != nil {
 		return err
 	}
 
 	// An SMLC waits in the listener's queue meanwhile, rather than be refused for want of sites.
 	n.fleet.Muster(ctx)
-	if n.front, err = firmware.StartNode(ctx, listener, network, n.fleet.LMU, view, amf.Offer, o.Log); err != nil {
+	if n.front, err = firmware.StartNode(ctx, listener, network.Network, n.fleet.LMU, view, amf.Offer, o.Log); err != nil {
 		return err
 	}
 	view.Watch(n.status)
@@ -101,16 +103,26 @@ func (n *pdeNode) serve(ctx context.Context, view *console.Console) error {
 	}
 }
 
-func (n *pdeNode) load() (*config.Network, bus.Route, error) {
-	network, err := config.Load(n.Path)
+// edition is one reading of a PDE's settings.
+type edition struct {
+	*config.Network
+	text []byte
+}
+
+// load reads the settings that are to replace the running ones, if there are any.
+func (n *pdeNode) load() (edition, bus.Route, error) {
+	network, text, err := config.Reload(n.Path, n.network.text)
+	if err == nil && n.network.Network != nil {
+		err = network.Succeeds(n.network.Network) // first, as a file cut short may lack [fabric] too
+	}
 	if err != nil {
-		return nil, bus.Route{}, err
+		return edition{}, bus.Route{}, err
 	}
 	for _, warning := range network.Warnings {
 		n.Log.Warn(warning)
 	}
 	route, err := loadRoute(network.Fabric, identity.PDE)
-	return network, route, err
+	return edition{network, text}, route, err
 }
 
 func (n *pdeNode) reload() error {
@@ -119,16 +131,17 @@ func (n *pdeNode) reload() error {
 		return err
 	}
 	old := n.route.Load()
-	if (len(route.URLs) == 0) != (old.Server != nil) || network.Fabric.Listen != n.settings.Listen {
-		return errors.New(n.Path + ": a change to the PDE's own NATS server needs a restart")
+	if (len(route.URLs) == 0) != (old.Server != nil) || network.Fabric.Listen != n.network.Fabric.Listen {
+		return errors.New(n.Path + ": a change to the PDE's own NATS server needs a restart: is [fabric] cut off?")
 	}
 	if err := route.Credentials.Succeeds(old.Credentials); err != nil {
 		return fmt.Errorf("%s: %w", n.Path, err)
 	}
-	if err := n.front.Reload(network); err != nil {
+	if err := n.front.Reload(network.Network); err != nil {
 		return err
 	}
-	n.fleet.Enlist(siteIDs(network))
+	n.network = network
+	n.fleet.Enlist(siteIDs(network.Network))
 	route.Server = old.Server
 	n.route.Store(&route)
 	if route.Server != nil {
@@ -149,6 +162,7 @@ func siteIDs(network *config.Network) []string {
 func (n *pdeNode) status() console.Status {
 	status := console.Status{Port: n.front.Port(), Alarms: expiryAlarms("PDE", expiry(*n.route.Load()))}
 	status.Calibration = new(n.front.Calibration())
+	status.Alarms = append(status.Alarms, n.stalls.latest().alarms("PDE")...)
 	if !n.link.Connected() {
 		status.Alarms = append(status.Alarms, cutOff("PDE"))
 	}
@@ -156,6 +170,9 @@ func (n *pdeNode) status() console.Status {
 		lmu := console.LMU{ID: site.ID, Clock: site.Clock}
 		if site.Err != nil && !site.Unfit {
 			lmu.Offline = site.Err.Error()
+		}
+		if site.Refusal != nil {
+			lmu.Refusal = site.Refusal.Error()
 		}
 		status.LMUs = append(status.LMUs, withHealth(lmu, site.Health))
 		status.Alarms = append(status.Alarms, healthAlarms(site.ID, site.Health)...)

@@ -51,8 +51,9 @@ func openRadios(ctx context.Context, settings *config.Station, pulses hal.Pulses
 // receiver is an LMU on radios that are open.
 type receiver struct {
 	*lmu.LMU
-	streams []*monitor.Monitor
-	failed  chan error // is given why the radios have stopped
+	devices []hal.Radio
+	streams []*monitor.Monitor // of each
+	failed  chan error         // is given why the radios have stopped
 	stop    func()
 }
 
@@ -70,7 +71,7 @@ func openReceiver(ctx context.Context, settings *config.Station, pulses hal.Puls
 		lmu.CloseAll(radios)
 		return nil, fmt.Errorf("the radios have %d channels, and the limit is %d", len(radios), wire.MaxRadios)
 	}
-	r := &receiver{failed: make(chan error, 1)}
+	r := &receiver{devices: radios, failed: make(chan error, 1)}
 	var inputs []lmu.Input
 	for _, radio := range radios {
 		stream := monitor.Wrap(radio)
@@ -99,13 +100,30 @@ func untimedCause(err error, radios []hal.Radio) error {
 
 // follow has the LMU keep the timing of some cells, without waiting for it.
 func (r *receiver) follow(cells []config.FollowedCell, log *slog.Logger) {
-	noWait, cancel := context.WithCancel(context.Background())
-	cancel()
+	var carriers []unit.Hertz
 	for _, cell := range cells {
-		if _, err := r.Cell(noWait, cell.Carrier()); errors.Is(err, fabric.ErrOutOfBand) {
-			log.Warn("a cell cannot be followed", "cause", err)
+		carriers = append(carriers, cell.Carrier())
+	}
+	if err := r.Follow(carriers); err != nil {
+		log.Warn("a cell cannot be followed", "cause", err)
+	}
+}
+
+// lostTime returns the fault of a stream whose stamps have jumped without its driver's knowledge.
+// Nothing mends that but opening the radio again, which sets its time.
+func (r *receiver) lostTime() error {
+	unfit := func(f hal.Fault) bool { return f.Unfit }
+	for i, stream := range r.streams {
+		if slices.ContainsFunc(hal.FaultsOf(r.devices[i]), unfit) { // the driver is at it
+			continue
+		}
+		for _, fault := range stream.Faults() {
+			if fault.Unfit && fault.Kind == hal.FaultStamp {
+				return fmt.Errorf("%s: %s", stream.Info().Name, fault.Detail)
+			}
 		}
 	}
+	return nil
 }
 
 func (r *receiver) close() {

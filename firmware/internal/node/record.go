@@ -29,6 +29,7 @@ func Record(ctx context.Context, path, output string, start time.Time, options r
 	if err != nil {
 		return nil, err
 	}
+	settings.Clock.WarmUp = time.Second // this is too short a run to wait; the operator knows if the GPSDO is warm
 	pulses, closeClock, err := openClock(settings, log)
 	if err != nil {
 		return nil, err

@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"sync/atomic"
 	"time"
@@ -17,6 +18,7 @@ type site struct {
 	clock  hal.Clock // nil without a GPSDO
 	state  atomic.Pointer[siteState]
 	tasked atomic.Pointer[time.Time]
+	stalls stallWatch
 }
 
 type siteState struct {
@@ -27,21 +29,25 @@ type siteState struct {
 func (s *site) set(r *receiver, err error) { s.state.Store(&siteState{r, err}) }
 
 func (s *site) Status() (hal.ClockStatus, error) {
-	state := s.state.Load()
-	if state.err != nil {
-		status := hal.ClockStatus{State: hal.Failed, Reason: state.err.Error()}
-		if s.clock != nil {
-			if own := s.clock.Status(); !own.State.Usable() { // which is the likelier cause
-				return own, fmt.Errorf("its clock is %v (%s), and %w", own.State, own.Reason, state.err)
-			}
-		}
-		return status, state.err
-	}
-	status, err := state.Status()
-	if err != nil && status.Reason != "" {
-		err = fmt.Errorf("%w: %s", err, status.Reason)
+	status, err := s.ownStatus()
+	if stall := s.stalls.latest(); err != nil && stall.within(recoveryTime) {
+		status.State, status.Reason = hal.Failed, stall.String()
+		err = errors.New(status.Reason)
 	}
 	return status, err
+}
+
+func (s *site) ownStatus() (hal.ClockStatus, error) {
+	state := s.state.Load()
+	if state.err == nil {
+		return state.Status()
+	}
+	if s.clock != nil {
+		if own := s.clock.Status(); !own.State.Usable() { // which is the likelier cause
+			return own, fmt.Errorf("its clock is %v (%s), and %w", own.State, own.Reason, state.err)
+		}
+	}
+	return hal.ClockStatus{State: hal.Failed, Reason: state.err.Error()}, state.err
 }
 
 func (s *site) Latency() time.Duration {

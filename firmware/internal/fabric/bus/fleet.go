@@ -2,6 +2,7 @@ package bus
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"sync/atomic"
@@ -13,6 +14,9 @@ import (
 	"github.com/utdoa/utdoa/firmware/internal/identity"
 	"github.com/utdoa/utdoa/hal"
 )
+
+// redialTime is enough for every LMU to dial again and be heard.
+const redialTime = dialTimeout + lastRedial + 2*beatPeriod
 
 // Fleet is a PDE's LMUs, across the network. It is safe for concurrent use.
 type Fleet struct {
@@ -32,12 +36,13 @@ type roll struct {
 
 // SiteState is what a PDE last heard of an LMU.
 type SiteState struct {
-	ID     string
-	Heard  time.Time // zero if never
-	Clock  hal.ClockStatus
-	Err    error          // why it cannot be tasked
-	Unfit  bool           // Err is its own word, which Clock explains
-	Health *fabric.Health // nil until the first; not to be changed
+	ID      string
+	Heard   time.Time // zero if never
+	Clock   hal.ClockStatus
+	Err     error          // why it cannot be tasked
+	Unfit   bool           // Err is its own word, which Clock explains
+	Refusal error          // why it refused its latest task, while it said that it was fit
+	Health  *fabric.Health // nil until the first; not to be changed
 }
 
 // NewFleet returns the fleet of the PDE with a token. Run brings it to life.
@@ -80,23 +85,38 @@ func (f *Fleet) Run(ctx context.Context) {
 func (f *Fleet) watch(ctx context.Context) {
 	tick := time.NewTicker(beatPeriod)
 	defer tick.Stop()
-	for {
+	var resumed time.Time // from a stall of this process, which is no LMU's fault
+	for last := time.Now(); ; last = time.Now() {
 		select {
 		case <-tick.C:
 		case <-ctx.Done():
 			return
 		}
+		if time.Since(last) > silenceLimit-beatPeriod {
+			resumed = time.Now()
+		}
 		for _, r := range f.roll.Load().byID {
-			_, err := r.Status()
-			switch ready := err == nil; {
-			case ready && !r.loggedReady:
-				f.log.Info("LMU ready", "lmu", r.id)
-			case !ready && r.loggedReady:
-				f.log.Warn("LMU lost", "lmu", r.id, "cause", err)
-			}
-			r.loggedReady = err == nil
+			f.logChanges(r, time.Since(resumed) < redialTime)
 		}
 	}
+}
+
+func (f *Fleet) logChanges(r *remote, justResumed bool) {
+	state := r.state()
+	if justResumed && errors.Is(state.Err, fabric.ErrUnreachable) {
+		return
+	}
+	ready, refuses := state.Err == nil, state.Refusal != nil
+	switch {
+	case ready && !r.loggedReady:
+		f.log.Info("LMU ready", "lmu", r.id)
+	case !ready && r.loggedReady:
+		f.log.Warn("LMU lost", "lmu", r.id, "cause", state.Err)
+	}
+	if refuses && !r.loggedRefusal {
+		f.log.Warn("LMU refuses tasks", "lmu", r.id, "cause", state.Refusal)
+	}
+	r.loggedReady, r.loggedRefusal = ready, refuses
 }
 
 func (f *Fleet) hear(handle func(*remote, *nats.Msg) error) nats.MsgHandler {

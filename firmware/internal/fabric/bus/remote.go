@@ -34,7 +34,8 @@ type remote struct {
 	fleet          *Fleet
 	id             string
 	tasks, replies string // subjects
-	loggedReady    bool   // belongs to Fleet.watch
+
+	loggedReady, loggedRefusal bool // belong to Fleet.watch
 
 	mu         sync.Mutex
 	heard      time.Time
@@ -44,6 +45,7 @@ type remote struct {
 	health     *fabric.Health
 	run, prior uint32
 	twinHeard  time.Time
+	refusals   refusals
 	nextID     uint32
 	waiting    map[uint32]chan *wire.Reply
 	objections map[uint32]error // of each open call, by the low half of its ID
@@ -68,7 +70,7 @@ func (r *remote) hearBeat(m *nats.Msg) error {
 		if beat.Run == r.prior { // a restart never goes back
 			r.twinHeard = r.heard
 		}
-		r.run, r.prior = beat.Run, r.run
+		r.run, r.prior, r.refusals = beat.Run, r.run, refusals{}
 	}
 	r.latency = beat.Latency
 	if r.clock = beat.Clock; beat.Health != nil {
@@ -78,6 +80,9 @@ func (r *remote) hearBeat(m *nats.Msg) error {
 		r.err = errors.New(beat.Unfit)
 	} else if !beat.Clock.State.Usable() {
 		r.err = fmt.Errorf("its clock is %v", beat.Clock.State)
+	}
+	if r.err != nil { // which explains them
+		r.refusals = refusals{}
 	}
 	return nil
 }
@@ -94,6 +99,9 @@ func (r *remote) hearReply(m *nats.Msg) error {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	if r.err == nil {
+		r.refusals.hear(reply)
+	}
 	if _, open := r.objections[reply.ID]; open && reply.Verb == wire.Measure {
 		if earlier := r.objections[reply.ID]; earlier == nil || errors.Is(earlier, context.DeadlineExceeded) {
 			r.objections[reply.ID] = reply.Err
@@ -119,7 +127,7 @@ func (r *remote) abandon() {
 func (r *remote) state() SiteState {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	state := SiteState{Heard: r.heard, Clock: r.clock, Err: r.err, Health: r.health}
+	state := SiteState{Heard: r.heard, Clock: r.clock, Err: r.err, Health: r.health, Refusal: r.refusals.standing()}
 	switch age := time.Since(r.heard); {
 	case !r.fleet.link.Connected():
 		state.Err = errCutOff
@@ -205,6 +213,7 @@ func (r *remote) takeObjection(call fabric.CallID) error {
 func (r *remote) Release(call fabric.CallID) {
 	r.mu.Lock()
 	delete(r.objections, uint32(call))
+	r.refusals.endCall()
 	r.mu.Unlock()
 	_ = r.fleet.link.send(r.tasks, "", &wire.Request{Verb: wire.Release, Task: fabric.Task{Call: call}}) // or else the LMU forgets it later
 }

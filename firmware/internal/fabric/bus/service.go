@@ -31,6 +31,7 @@ type service struct {
 	health   func() *fabric.Health
 	run      uint32
 	stopping atomic.Bool
+	unfit    atomic.Bool // as of the last heartbeat
 
 	mu       sync.Mutex
 	requests int
@@ -76,12 +77,12 @@ func (s *service) stopIf(must bool) bool {
 
 func (s *service) beat(full bool) {
 	beat := wire.Heartbeat{Run: s.run, Latency: s.lmu.Latency()}
-	if full {
-		beat.Health = s.health()
-	}
 	var err error
 	if beat.Clock, err = s.lmu.Status(); err != nil {
 		beat.Unfit = err.Error()
+	}
+	if changed := s.unfit.Swap(err != nil) != (err != nil); full || changed { // the health has the cause
+		beat.Health = s.health()
 	}
 	if s.stopping.Load() {
 		beat.Unfit = "it is shutting down"
