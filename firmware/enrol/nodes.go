@@ -41,6 +41,10 @@ type Order struct {
 	Renew bool     // a node may have some already; they stay valid until revoked
 }
 
+// FileName returns a node's role and name as one word that any file system takes, such as lmu-north.
+// Issue calls its credentials so, with .pem.
+func FileName(role, name string) string { return role + "-" + identity.Token(name) }
+
 var hostName = regexp.MustCompile(`^[A-Za-z0-9]([A-Za-z0-9.-]{0,251}[A-Za-z0-9])?$`)
 
 // Issue writes a file for each node, with its key, its certificate and the
@@ -136,7 +140,7 @@ func (a *Authority) issue(order Order, name string) (Certificate, error) {
 		return Certificate{}, err
 	}
 	a.issued = append(a.issued, certificate)
-	made, file := describe(certificate, false), order.Role+"-"+node.Token+".pem"
+	made, file := describe(certificate, false), FileName(order.Role, name)+".pem"
 	made.File = a.path(file)
 	return made, a.write(file, slices.Concat(private, certificatePEM(certificate), certificatePEM(a.own)), secret)
 }

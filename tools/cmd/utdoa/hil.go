@@ -2,10 +2,7 @@ package main
 
 import (
 	"cmp"
-	"fmt"
 	"os"
-	"os/exec"
-	"path/filepath"
 
 	"github.com/utdoa/utdoa/tools/internal/hil"
 )
@@ -15,9 +12,9 @@ func init() {
 }
 
 type hilCommand struct {
-	Rig    string `arg:"" help:"The rig's file."`
-	JUnit  string `name:"junit" placeholder:"FILE" help:"Also write the results as JUnit XML."`
-	Daemon string `name:"utdoad" placeholder:"PATH" help:"The daemon to run. Default: the one beside this program, or else on the PATH."`
+	Rig   string `arg:"" help:"The rig's file."`
+	JUnit string `name:"junit" placeholder:"FILE" help:"Also write the results as JUnit XML."`
+	daemonFlag
 }
 
 func (*hilCommand) Help() string {
@@ -44,19 +41,6 @@ func (c *hilCommand) Run(s *session) error {
 	report := rig.Run(s.ctx, hil.Options{Daemon: daemon, Log: s.log})
 	text, err := report.JUnit()
 	return cmp.Or(printVerdict(s, report), err, c.save(text))
-}
-
-func (c *hilCommand) findDaemon() (string, error) {
-	if self, err := os.Executable(); err == nil && c.Daemon == "" {
-		if beside, err := exec.LookPath(filepath.Join(filepath.Dir(self), "utdoad")); err == nil {
-			return beside, nil
-		}
-	}
-	path, err := exec.LookPath(cmp.Or(c.Daemon, "utdoad"))
-	if err != nil {
-		return "", fmt.Errorf("--utdoad: %w", err)
-	}
-	return path, nil
 }
 
 func (c *hilCommand) save(text []byte) error {

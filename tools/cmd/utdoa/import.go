@@ -11,14 +11,27 @@ func init() {
 }
 
 type importCommand struct {
-	Files     []string `arg:"" name:"file" help:"Tables of cells, of sites or of both. Where two give the same value, the earlier prevails."`
-	Output    string   `short:"o" placeholder:"FILE" help:"Write here instead of to standard output."`
-	Force     bool     `help:"Replace the output file if it exists."`
+	Files  []string `arg:"" name:"file" help:"Tables of cells, of sites or of both. Where two give the same value, the earlier prevails."`
+	Output string   `short:"o" placeholder:"FILE" help:"Write here instead of to standard output."`
+	Force  bool     `help:"Replace the output file if it exists."`
+	listFlags
+}
+
+// listFlags say how tables of cells and sites are read.
+type listFlags struct {
 	Band      string   `help:"Band of cells whose row and carrier do not tell it."`
 	HeightM   *float64 `name:"height-m" placeholder:"M" help:"Height above the ellipsoid of antennas that have none."`
 	MCC       string   `name:"mcc" placeholder:"CODE" help:"Keep the cells of this country only."`
 	MNC       string   `name:"mnc" placeholder:"CODE" help:"Keep the cells of this network only."`
 	OctalBSIC bool     `name:"octal-bsic" help:"Read a BSIC as two digits, NCC then BCC."`
+}
+
+func (f *listFlags) read(s *session, files []string) (*inventory.Result, error) {
+	progress, finish := s.progress()
+	defer finish()
+	return inventory.Import(s.ctx, files, inventory.Options{
+		Band: f.Band, HeightM: f.HeightM, MCC: f.MCC, MNC: f.MNC, OctalBSIC: f.OctalBSIC, Progress: progress,
+	})
 }
 
 func (importCommand) Help() string {
@@ -51,11 +64,8 @@ func (r importReport) summary() string {
 }
 
 func (c *importCommand) Run(s *session) error {
-	progress, finish := s.progress()
-	result, err := inventory.Import(s.ctx, c.Files, inventory.Options{
-		Band: c.Band, HeightM: c.HeightM, MCC: c.MCC, MNC: c.MNC, OctalBSIC: c.OctalBSIC, Progress: progress,
-	})
-	if finish(); err != nil {
+	result, err := c.read(s, c.Files)
+	if err != nil {
 		return err
 	}
 	report := importReport{result, c.Output}

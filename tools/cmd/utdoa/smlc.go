@@ -59,16 +59,25 @@ func (c *smlcLocateCommand) Run(s *session) error {
 	if err != nil {
 		return err
 	}
+	fix, err := locateOverRPP(s, target, request)
+	if err != nil {
+		return err
+	}
+	return s.print(fix)
+}
+
+func locateOverRPP(s *session, target smlc.Target, request *rpp.Request) (smlcFix, error) {
 	shape, took, err := smlc.Locate(s.ctx, target, request)
 	if err != nil {
-		return noResultError{err}
+		return smlcFix{}, noResultError{err}
 	}
 	e, ok := shape.Ellipse()
 	if !ok { // axes of zero would claim a perfect fix
-		return noResultError{fmt.Errorf("the estimate is no ellipse or circle: %v", shape)}
+		return smlcFix{}, noResultError{fmt.Errorf("the estimate is no ellipse or circle: %v", shape)}
 	}
 	ellipse := geo.Ellipse{SemiMajor: e.SemiMajor, SemiMinor: e.SemiMinor, Orientation: e.Orientation}
-	return s.print(smlcFix{newFixReport(geo.Point{Lat: e.Lat, Lon: e.Lon}, ellipse, int(e.Confidence)), rounded(took.Seconds(), 3)})
+	fix := newFixReport(geo.Point{Lat: e.Lat, Lon: e.Lon}, ellipse, int(e.Confidence))
+	return smlcFix{fix, rounded(took.Seconds(), 3)}, nil
 }
 
 type smlcFix struct {

@@ -50,7 +50,7 @@ func (h health) unlocked(limitNS float64) error {
 func (s *stage) healths(ctx context.Context) ([]health, error) {
 	all := make([]health, len(s.Boards))
 	for i, b := range s.Boards {
-		if err := s.pde.get(ctx, "/api/lmu?id="+url.QueryEscape(b.ID), &all[i]); err != nil {
+		if err := s.pde.Get(ctx, "/api/lmu?id="+url.QueryEscape(b.ID), &all[i]); err != nil {
 			return nil, err
 		}
 	}
@@ -116,7 +116,7 @@ func (s *stage) place(ctx context.Context) ([]call, error) {
 		shape, _, refusal := smlc.Locate(ctx, s.target(), s.signal.request)
 		id, err := s.latestCall(ctx)
 		if err == nil && id != before {
-			err = s.pde.get(ctx, fmt.Sprint("/api/call?id=", id), c)
+			err = s.pde.Get(ctx, fmt.Sprint("/api/call?id=", id), c)
 		}
 		if err != nil {
 			return nil, err
@@ -137,7 +137,7 @@ func (s *stage) latestCall(ctx context.Context) (int64, error) {
 			ID int64 `json:"id"`
 		} `json:"calls"`
 	}
-	if err := s.pde.get(ctx, "/api/state", &state); err != nil || len(state.Calls) == 0 {
+	if err := s.pde.Get(ctx, "/api/state", &state); err != nil || len(state.Calls) == 0 {
 		return -1, err
 	}
 	return state.Calls[0].ID, nil

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"math"
 	"os"
 	"os/exec"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/utdoa/utdoa/dsp/geo"
 	"github.com/utdoa/utdoa/dsp/unit"
+	"github.com/utdoa/utdoa/tools/internal/daemon"
 	"github.com/utdoa/utdoa/tools/internal/smlc"
 )
 
@@ -35,8 +37,8 @@ type stage struct {
 	dir      string
 	levelDBm float64
 
-	pde     *daemon
-	daemons []*daemon
+	pde     *daemon.Daemon
+	daemons []*daemon.Daemon
 	playing bool
 }
 
@@ -63,7 +65,7 @@ func (s *stage) close() (err error) {
 		}
 	}
 	for _, d := range s.daemons {
-		err = errors.Join(err, d.stop())
+		err = errors.Join(err, d.Stop())
 	}
 	return err
 }
@@ -133,7 +135,7 @@ func (s *stage) play(ctx context.Context, start time.Time) error {
 func (s *stage) command(ctx context.Context, deadline time.Time, args ...string) error {
 	ctx, cancel := context.WithDeadlineCause(ctx, deadline, errors.New("it did not finish in time (for play, see lead in [generator])"))
 	defer cancel()
-	var output lastOutput
+	var output daemon.LastOutput
 	cmd := exec.CommandContext(ctx, s.resolve(s.Generator.Command), args...)
 	cmd.Dir, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = filepath.Dir(s.path), &output, &output, time.Second
 	err := cmd.Run()
@@ -143,11 +145,11 @@ func (s *stage) command(ctx context.Context, deadline time.Time, args ...string)
 	if ctx.Err() != nil {
 		err = context.Cause(ctx)
 	}
-	return output.explain(fmt.Errorf("%s %s: %w", s.Generator.Command, args[0], err))
+	return output.Explain(fmt.Errorf("%s %s: %w", s.Generator.Command, args[0], err))
 }
 
 // start runs utdoad in a role, with settings saved under a name.
-func (s *stage) start(ctx context.Context, name, role string, settings table, flags ...string) (*daemon, error) {
+func (s *stage) start(ctx context.Context, name, role string, settings table, flags ...string) (*daemon.Daemon, error) {
 	path := filepath.Join(s.dir, name+".toml")
 	text, err := toml.Marshal(settings)
 	if err == nil {
@@ -156,7 +158,7 @@ func (s *stage) start(ctx context.Context, name, role string, settings table, fl
 	if err != nil {
 		return nil, err
 	}
-	d, err := startDaemon(ctx, s.Daemon, append([]string{role, path}, flags...))
+	d, err := daemon.Start(ctx, s.Daemon, append([]string{role, path}, flags...), io.Discard)
 	if err == nil {
 		s.daemons = append(s.daemons, d)
 	}

@@ -31,6 +31,9 @@ const (
 	cableDelay
 	clockSigma
 	recordings
+	uplinkAntennas
+	uplinkSerial
+	downlinkSerial
 	fieldCount
 )
 
@@ -59,6 +62,10 @@ var fields = [fieldCount]struct {
 	cableDelay:  {"cable_delay_ns", "cable_delay", readNumber},
 	clockSigma:  {"clock_sigma_ns", "clock_sigma", readNumber},
 	recordings:  {"recordings", "recording", (*textfile.Table).Text},
+
+	uplinkAntennas: {"uplink_antennas", "", readAntennas},
+	uplinkSerial:   {"uplink_serial", "uplink_serials", readSerials},
+	downlinkSerial: {"downlink_serial", "downlink_serials", readSerials},
 }
 
 // The fields that are written, in order, and those without which nothing is.

@@ -36,6 +36,8 @@ type Result struct {
 	Incomplete int      `json:"incomplete"` // cells and LMUs that are written as comments
 	Skipped    int      `json:"skipped"`    // rows of other radio technologies and networks
 	Warnings   []string `json:"warnings"`
+
+	Equipment map[string]Equipment `json:"-"` // by the LMU's id, in lower case
 }
 
 // importer gathers the entries of all tables.
@@ -68,7 +70,7 @@ func Import(ctx context.Context, paths []string, opts Options) (*Result, error) 
 	if err := im.check(draft); err != nil {
 		return nil, err
 	}
-	im.Settings = draft.text.String()
+	im.Settings, im.Equipment = draft.text.String(), im.equipment()
 	return &im.Result, nil
 }
 

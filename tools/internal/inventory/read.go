@@ -69,7 +69,8 @@ func (r *tableReader) checkHeader() {
 
 func (r *tableReader) readRow() {
 	if !r.inHeader(ci) || r.inRow(id) && !slices.ContainsFunc([]field{lac, ci, band, bcch, bsic}, r.inRow) {
-		lmu := r.readFields(id, site, lat, lon, height, ground, mast, cableDelay, clockSigma, recordings)
+		lmu := r.readFields(id, site, lat, lon, height, ground, mast, cableDelay, clockSigma, recordings,
+			uplinkAntennas, uplinkSerial, downlinkSerial)
 		r.add(&r.lmus, strings.ToLower(r.table.Text(fields[id].key)), lmu)
 		return
 	}

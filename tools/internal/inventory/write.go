@@ -13,6 +13,9 @@ import (
 	"github.com/utdoa/utdoa/firmware"
 )
 
+// AsComments ends the warning of an incomplete cell or LMU.
+const AsComments = ": it and any like it are written as comments, to be filled in"
+
 // draft is a settings file that knows which row each of its lines came from.
 type draft struct {
 	text    strings.Builder
@@ -53,7 +56,7 @@ func (im *importer) writeEntries(d *draft, section string, list []*entry, writte
 			comment = "# "
 			if im.Incomplete++; !warned[lack] && len(warned) < maxWarnings {
 				warned[lack] = true
-				im.warn("%v: this %s has no %s: it and any like it are written as comments, to be filled in", e.from, section, lack)
+				im.warn("%v: this %s has no %s%s", e.from, section, lack, AsComments)
 			}
 		}
 		d.line(&e.from)

@@ -52,9 +52,12 @@ func newScene(spec Spec, seed uint64) (*scene, error) {
 	if sets := tapSets[s.Profile]; sets != nil {
 		s.tapSet = sets[newDice(seed, "taps").IntN(len(sets))]
 	}
-	s.placeSites()
 	s.drawTiming()
-	if err := s.drawCell(); err != nil {
+	layOut := s.drawNetwork
+	if s.Network != nil {
+		layOut = s.adoptNetwork
+	}
+	if err := layOut(); err != nil {
 		return nil, err
 	}
 	s.addCallers()
@@ -67,6 +70,11 @@ func newScene(spec Spec, seed uint64) (*scene, error) {
 		}
 	}
 	return s, nil
+}
+
+func (s *scene) drawNetwork() error {
+	s.placeSites()
+	return s.drawCell()
 }
 
 func (s *scene) drawTiming() {

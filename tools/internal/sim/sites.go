@@ -2,7 +2,6 @@ package sim
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 	"math/cmplx"
 	"slices"
@@ -89,7 +88,7 @@ func (s *scene) placeSites() {
 	for rank, i := range order {
 		place := s.place(spots[rank], d.between(20, 45))
 		s.sites[i] = site{
-			id: fmt.Sprintf("lmu%02d", i+1), place: place, surveyed: place, spot: spots[rank],
+			id: siteID(i), place: place, surveyed: place, spot: spots[rank],
 			cableNS: round(d.between(50, 400), 1), clockNS: s.ClockErrorNS * d.normal(),
 		}
 	}

@@ -76,6 +76,8 @@ type Spec struct {
 	// paths' frequency response and leaves out inaudible links. The same seed gives other samples.
 	Fast bool
 
+	Network *Network // an operator's cell and sites, in place of drawn ones: see OnNetwork
+
 	// The sites.
 	Layout       Layout
 	Sites        int
