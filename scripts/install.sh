@@ -26,4 +26,8 @@ for profile in boards/*/board.toml; do
 	put "$profile" "share/utdoa/boards/$board.toml"
 	[ ! -e "$folder/udev.rules" ] || put "$folder/udev.rules" "lib/udev/rules.d/70-utdoa-$board.rules"
 done
-install -D -m 0644 -t "$root/share/doc/utdoa" docs/*.md
+install -D -m 0644 -t "$root/share/utdoa/examples" boards/common/replay-rig.toml boards/rpi4/rig.toml
+install -D -m 0644 -t "$root/share/utdoa/wireshark" tools/wireshark/rpp.lua
+(cd docs && find . -type f ! -name '.*') | while read -r file; do
+	install -D -m 0644 "docs/$file" "$root/share/doc/utdoa/$file"
+done

@@ -5,10 +5,7 @@
 set -euo pipefail
 arch=$1 suite=$2 packages=$3 unpacked=$4 out=$5
 
-arch-test "$arch" >/dev/null || {
-	echo "cannot run $arch programs: install qemu-user-static and binfmt-support" >&2
-	exit 1
-}
+scripts/image/binfmt.sh "$arch"
 rm -rf "$out.part"
 mkdir -p "$out.part/debs" "$out.part/unpacked"
 # shellcheck disable=SC2016 # mmdebstrap's shell expands the hooks

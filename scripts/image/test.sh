@@ -1,10 +1,11 @@
 #!/bin/bash
-# Boots the QEMU image as the LMU of a network whose other nodes run here, and puts it through its updates.
-# The network has three sites and a fix needs three, so every fix proves that the guest works.
+# Boots the QEMU image as the PDE, the location server and one LMU of a network whose other two LMUs run here,
+# and puts it through its updates. A fix needs three sites, so every fix proves that the guest's daemons work.
 set -euo pipefail
 PATH=$PWD/bin:$PATH:/usr/sbin:/sbin
 scripts/need.sh qemu-system-arm openssh-client netcat-openbsd jq
 work=$PWD/bin/test-image image=bin/test-image/image guest=lmu03 machine='' daemons=()
+nodes=$work/nodes
 rm -rf "$work"
 mkdir -p "$work/settings"
 mkfifo "$work/ready"
@@ -34,9 +35,9 @@ shown() { tail -c "+$((marked + 1))" "$work/console.log" | grep -aF "$1"; }
 
 power_on() {
 	touch "$work/console.log" && mark
-	# The guest reaches the PDE and nothing else.
+	# The guest can be reached, and reaches nothing.
 	scripts/image/qemu.sh $image/u-boot.bin "$work/disk.img" \
-		"restrict=on,hostfwd=tcp:127.0.0.1:$ssh_port-:22,guestfwd=tcp:10.0.2.100:4222-cmd:nc 127.0.0.1 ${fabric##*:}" \
+		"restrict=on$(printf ',hostfwd=tcp:127.0.0.1:%d-:%d' "$ssh_port" 22 "$fabric_port" 4222 "$rpp_port" 9533)" \
 		</dev/null >>"$work/console.log" 2>&1 &
 	machine=$!
 }
@@ -52,7 +53,7 @@ set_date() {
 	{ read -r _ <"$work/ready" && date +%s.%N; } | node 'echo; read -r now; date -s "@$now" >&2' >"$work/ready"
 }
 
-locate() { utdoa smlc locate "$work/scene" --pde "$rpp" --json >"$work/fix.json"; }
+locate() { utdoa smlc locate "$work/scene" --pde "127.0.0.1:$rpp_port" --json >"$work/fix.json"; }
 
 # works SLOT VERSION waits for the node, and has it take part in a fix.
 works() {
@@ -80,26 +81,37 @@ variant() {
 
 update() { mark && node utdoa-update <"$work/$1.raucb" >"$work/update.log" 2>&1; }
 
-lmu_settings() {
-	printf 'board = "%s"\nreach = "10s"\n[fabric]\nurls = ["%s"]\ncredentials = "lmu-%s.pem"\n' "$3" "$2" "$1"
-	printf '[[radio]]\nloop = "480ms"\n[[radio.channel]]\nrecording = "%s.sigmf-meta"\n' "$1"
+free_port() {
+	local port=$1
+	while nc -z 127.0.0.1 "$port"; do port=$((port + 1)); done
+	echo "$port"
 }
 
+# start_network makes the nodes' folders, and runs the LMUs that are not the guest's. QEMU's guest is at
+# 10.0.2.15, and sees this machine as 10.0.2.2.
 start_network() {
-	utdoa sim "$work/scene" --sites 3 --rate 400e3 --seed 2 >/dev/null
-	(cd "$work" && utdoa enrol init && utdoa enrol pde main && utdoa enrol lmu lmu01 lmu02 $guest && mv authority/{pde,lmu}-*.pem scene/) >/dev/null
-	printf '[fabric]\nlisten = "127.0.0.1:0"\ncredentials = "pde-main.pem"\n' >>"$work/scene/network.toml"
-	utdoad pde "$work/scene/network.toml" --listen 127.0.0.1:0 --json >"$work/pde.json" 2>"$work/pde.log" &
-	daemons+=($!)
-	await 60 "the PDE" grep listen "$work/pde.json"
-	rpp=$(jq -r .listen "$work/pde.json") fabric=$(jq -r .fabric "$work/pde.json")
+	ssh_port=$(free_port 22022)
+	fabric_port=$(free_port $((ssh_port + 1)))
+	rpp_port=$(free_port $((fabric_port + 1)))
+	ssh-keygen -q -t ed25519 -N '' -f "$work/ssh-key"
+	utdoa sim "$work/scene" --sites 3 --rate 400e3 --seed 2 --duration 4.8s >/dev/null
+	printf '[rpp]\naudit_log = "/var/lib/utdoa/audit.log"\nguard_interfaces = ["enp0s2"]\n' >>"$work/scene/network.toml"
+	utdoa init "$work/scene" -o "$nodes" --board qemu --pde 10.0.2.15 --smlc 10.0.2.2 --ssh-keys "$work/ssh-key.pub" >/dev/null
 	for id in lmu01 lmu02; do
-		lmu_settings $id "$fabric" "$PWD/boards/qemu/board.toml" >"$work/scene/$id.toml"
-		utdoad lmu "$work/scene/$id.toml" >"$work/$id.log" 2>&1 &
+		sed -i "s/10.0.2.15:4222/127.0.0.1:$fabric_port/" "$nodes/lmu-$id/lmu.toml"
+		utdoad lmu "$nodes/lmu-$id/lmu.toml" >"$work/$id.log" 2>&1 &
 		daemons+=($!)
 	done
-	for ((ssh_port = 22022; ; ssh_port++)); do nc -z 127.0.0.1 $ssh_port || break; done
 }
+
+# refused TEXT starts the node, whose settings must be refused for that cause.
+refused() {
+	power_on
+	await 600 "the settings to be refused" shown "the settings are refused"
+	await 60 "the boot partition to name $1" explained "$1"
+	power_cut
+}
+explained() { mtype -i "$boot" ::settings-error.txt | grep "$1"; }
 
 say "Building the image"
 KEYS=$work/keys VERSION=1 scripts/image/build.sh qemu $image >"$work/build.log" 2>&1 || { cat "$work/build.log" && exit 1; }
@@ -114,32 +126,53 @@ start_network
 cp --sparse=always $image/disk.img "$work/disk.img"
 boot=$work/disk.img@@4M
 
-say "First start, with a slip in the settings"
-ssh-keygen -q -t ed25519 -N '' -f "$work/ssh-key"
-cp "$work/scene/$guest".sigmf-* "$work/scene/lmu-$guest.pem" "$work/settings/"
-sed 's/$/\r/' "$work/ssh-key.pub" >"$work/settings/authorized_keys" # as Windows saves it
-echo site-three >"$work/settings/hostname"
-lmu_settings $guest 10.0.2.100 /usr/share/utdoa/boards/qemu.toml >"$work/lmu.toml"
-sed s/reach/raech/ "$work/lmu.toml" >"$work/settings/lmu.toml"
+say "Starts with the authority's key, and with a slip in the settings"
+cp "$nodes"/pde/* "$work/settings/"
+cp "$nodes/lmu-$guest"/* "$work/settings/"
+cp scripts/test-lcsd.toml "$work/settings/lcsd.toml"
+sed -i 's/$/\r/' "$work/settings/authorized_keys" # as Windows saves it
+sed -i s/board/borad/ "$work/settings/lmu.toml"
 mcopy -s -i "$boot" "$work/settings" ::
-power_on
-await 600 "the settings to be refused" shown "the settings are refused"
-explained() { mtype -i "$boot" ::settings-error.txt | grep 'lmu.toml: line 2'; }
-await 60 "the line to be named on the boot partition" explained
-power_cut
-! locate 2>/dev/null || fail "there is a fix without the guest"
+mcopy -i "$boot" "$nodes/authority/authority.key" ::settings/
+refused authority.key
+mdel -i "$boot" ::settings/authority.key
+refused 'lmu.toml: line 4'
 
-say "Second start, with the slip mended"
-mcopy -o -i "$boot" "$work/lmu.toml" ::settings/
+say "A start with the folders as utdoa init wrote them"
+mcopy -o -i "$boot" "$nodes/lmu-$guest/lmu.toml" ::settings/
 power_on
 works A 1
 ! mdir -i "$boot" -/ -b :: | grep -i settings || fail "the settings are still on the boot partition"
-# shellcheck disable=SC2016 # the guest expands it
-node 'set -ex; ! touch /usr/new || exit; ! grep -v "^[^:]*:[*!]" /etc/shadow || exit; [ $(cat /proc/sys/kernel/hostname) = site-three ]
-	status=/proc/$(systemctl show --value -p MainPID utdoa-lmu)/status
-	grep "^Uid:.900" $status; grep "^CapEff:.0*$" $status
-	systemctl is-system-running --wait || { systemctl --failed; exit 1; }' >"$work/node.log" 2>&1 || fail "$(tail "$work/node.log")"
-say "  the root is read-only, no account has a password, the LMU is unprivileged, and no unit has failed"
+# holds CLAIM [ARGUMENT...] runs a script on the node, from standard input.
+holds() {
+	node bash -exs "${@:2}" >"$work/node.log" 2>&1 || fail "it is not so that $1: $(tail "$work/node.log")"
+	say "  $1"
+}
+holds "the root is read-only, no account has a password, and no unit has failed" <<END
+	! touch /usr/new || exit
+	! grep -v '^[^:]*:[*!]' /etc/shadow || exit
+	grep -x lmu-$guest /proc/sys/kernel/hostname
+	systemctl is-system-running --wait || { systemctl --failed; exit 1; }
+END
+holds "all three services work under their confinement" <scripts/check-units.sh
+holds "the PDE keeps its audit log, and has its packet guard" <<'END'
+	test -s /var/lib/utdoa/audit.log
+	ls -l /proc/$(systemctl show --value --property=MainPID utdoa-pde)/fd | grep 'bpf.link'
+END
+holds "the manual's links lead to files" /usr/share/doc/utdoa <scripts/check-links.sh
+# The watchdog is systemd's, so the most that another process can get of it is EBUSY.
+holds "the LMU's unit can open GPIO, a serial port, PPS and the watchdog, and no disk" <<'END'
+	ldattach pps /dev/ttyS0
+	udevadm settle
+	mkdir -p /run/systemd/system/utdoa-lmu.service.d
+	cat >/run/systemd/system/utdoa-lmu.service.d/devices.conf <<'UNIT'
+[Service]
+ExecStartPre=/bin/sh -c 'exec 3<>/dev/gpiochip0 4<>/dev/ttyS0 5<>/dev/pps0'
+ExecStartPre=/bin/sh -c 'cat /dev/watchdog 2>&1 | grep busy && cat /dev/vda 2>&1 | grep "not permitted"'
+UNIT
+	systemctl daemon-reload
+	systemctl restart utdoa-lmu || { journalctl --lines=8 --unit=utdoa-lmu; exit 1; }
+END
 
 say "A wrongly signed update"
 ! update foreign || fail "it was installed"

@@ -24,6 +24,8 @@ const (
 	maxLMUs = 63 // that the simulator has room for, beside the cell
 	mastM   = 30 // assumed, for a cell without ground_m
 	seed    = 1
+
+	simulatedLoop = 5 * setup.Multiframe // outlasts a call in line of sight
 )
 
 // station is an LMU that takes part: its own settings as utdoad check prints them, and what it replays.
@@ -110,7 +112,7 @@ func (r *Rehearsal) takeCall(source *setup.Scene) error {
 	case channel.Hopping:
 		return errors.New("its caller hops, and in a loop the sequence breaks")
 	case channel.Type != rpp.TCHF && channel.Type != rpp.TCHH:
-		return errors.New("its channel's schedule does not repeat in a loop of " + setup.Loop)
+		return errors.New("its channel's schedule does not repeat in a loop")
 	case len(r.network.LMUs) > maxLMUs:
 		return fmt.Errorf("it has over %d sites", maxLMUs)
 	}
@@ -119,7 +121,7 @@ func (r *Rehearsal) takeCall(source *setup.Scene) error {
 			return fmt.Errorf("it has no recording for the site %q", lmu.ID)
 		}
 	}
-	r.Request, r.Cell = source.Request, cell.String()
+	r.Request, r.Cell, r.loop = source.Request, cell.String(), source.Loop
 	return nil
 }
 
@@ -181,13 +183,15 @@ func (r *Rehearsal) simulate(cell *setup.Cell, table *setup.Table, cast []*stati
 		s.recordings = []string{filepath.Join(dir, network.Recording(i))}
 		s.table.Set("antenna_delay_ns", "")
 	}
-	truth, err := sim.Write(dir, sim.OnNetwork(network), seed)
+	spec := sim.OnNetwork(network)
+	spec.Duration = simulatedLoop
+	truth, err := sim.Write(dir, spec, seed)
 	if err != nil {
 		return fmt.Errorf("simulating a call: %w", err)
 	}
 	table.Set("frame_number", strconv.Itoa(int(truth.FrameNumber)))
 	table.Set("frame_time", truth.Timing().At.String())
-	r.Request, r.Cell = scene.RequestPath(dir), cell.String()
+	r.Request, r.Cell, r.loop = scene.RequestPath(dir), cell.String(), simulatedLoop
 	r.Caller = &sim.Place{Lat: truth.Lat, Lon: truth.Lon, HeightM: truth.HeightM}
 	return nil
 }

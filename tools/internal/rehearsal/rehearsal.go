@@ -39,6 +39,7 @@ type Rehearsal struct {
 	options   Options
 	dir, work string
 	network   *setup.Network
+	loop      time.Duration    // of every recording
 	daemons   []*daemon.Daemon // the PDE first, as in Nodes
 	logs      []*os.File
 }
@@ -121,7 +122,7 @@ func (r *Rehearsal) startLMU(ctx context.Context, s *station) error {
 	if s.Fabric.Revoked != "" {
 		settings += "revoked = " + pathFrom(s.folder, s.Fabric.Revoked) + "\n"
 	}
-	settings += setup.ReplayRadio(s.recordings)
+	settings += setup.ReplayRadio(s.recordings, r.loop)
 	return r.start(ctx, Node{Role: "lmu", Name: s.ID}, filepath.Base(s.folder), settings)
 }
 

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/utdoa/utdoa/dsp/unit"
 )
@@ -16,9 +17,6 @@ const (
 	// LMUSettings is the file in an LMU's folder.
 	LMUSettings = "lmu.toml"
 	profileFile = "board.toml"
-
-	// Loop is how much of a recording is replayed: 104 frames, after which a traffic channel's schedule repeats.
-	Loop = "480ms"
 
 	gainDB = 40 // assumed: the middle of a B200's range
 )
@@ -33,8 +31,8 @@ func Quote(text string) string {
 }
 
 // ReplayRadio returns the [[radio]] that plays recordings in a loop.
-func ReplayRadio(recordings []string) string {
-	text := "\n[[radio]]\ndriver = \"replay\"\nloop = " + Quote(Loop) + "\n"
+func ReplayRadio(recordings []string, loop time.Duration) string {
+	text := "\n[[radio]]\ndriver = \"replay\"\nloop = " + Quote(loop.String()) + "\n"
 	for _, recording := range recordings {
 		text += "\n[[radio.channel]]\nrecording = " + Quote(recording) + "\n"
 	}
@@ -52,7 +50,7 @@ func (r *run) writeLMU(node *Node, s *site) error {
 		if err != nil {
 			return err
 		}
-		text.WriteString(ReplayRadio(names))
+		text.WriteString(ReplayRadio(names, r.Scene.Loop))
 	} else {
 		r.describeRadios(text, node, s)
 	}

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/utdoa/utdoa/dsp/unit"
 	"github.com/utdoa/utdoa/tools/internal/inventory"
@@ -43,6 +44,7 @@ type Scene struct {
 	Request    string              `json:"request"`
 	Recordings map[string][]string `json:"recordings"` // by the LMU's id, in lower case
 	Carriers   []unit.Hertz        `json:"carriers"`   // the uplinks that the request names
+	Loop       time.Duration       `json:"loop_ns"`    // how much of the recordings is replayed
 }
 
 // RecordingsOf returns an LMU's recordings, if there is a scene and it has any.

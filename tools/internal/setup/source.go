@@ -7,9 +7,11 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/utdoa/utdoa/dsp/gsm"
 	"github.com/utdoa/utdoa/dsp/unit"
+	"github.com/utdoa/utdoa/hal/replay"
 	"github.com/utdoa/utdoa/rpp"
 	"github.com/utdoa/utdoa/tools/internal/inventory"
 	"github.com/utdoa/utdoa/tools/internal/scene"
@@ -68,15 +70,20 @@ func readScene(path string, network *Network) (*Scene, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Scene{Request: scene.RequestPath(path), Recordings: map[string][]string{}}
+	s := &Scene{Request: scene.RequestPath(path), Recordings: map[string][]string{}, Loop: longestLoop}
 	for _, lmu := range network.LMUs {
 		for _, recording := range lmu.Recordings {
 			if !filepath.IsAbs(recording) {
 				recording = filepath.Join(filepath.Dir(path), recording)
 			}
-			if !slices.Contains(s.Recordings[lmu.key()], recording) {
-				s.Recordings[lmu.key()] = append(s.Recordings[lmu.key()], recording)
+			if slices.Contains(s.Recordings[lmu.key()], recording) {
+				continue
 			}
+			loop, err := loopOf(recording)
+			if err != nil {
+				return nil, err
+			}
+			s.Recordings[lmu.key()], s.Loop = append(s.Recordings[lmu.key()], recording), min(s.Loop, loop)
 		}
 	}
 	if _, err := os.Stat(s.Request); errors.Is(err, os.ErrNotExist) {
@@ -90,6 +97,28 @@ func readScene(path string, network *Network) (*Scene, error) {
 		s.Carriers = carriersOf(request, cell.Band())
 	}
 	return s, nil
+}
+
+const (
+	// Multiframe is 104 frames, after which a traffic channel's schedule repeats (TS 45.002 clause 7).
+	Multiframe = 480 * time.Millisecond
+
+	longestLoop = 10 * Multiframe // as long as a PDE listens
+	loopSamples = 16 << 20        // 128 MB, which the replay driver keeps in memory
+)
+
+// loopOf is the longest loop that a recording fills. The longer the better: a PDE that hears
+// the same noise again takes it for multipath.
+func loopOf(recording string) (time.Duration, error) {
+	channels, err := replay.OpenChannels(recording, replay.Options{})
+	if err != nil {
+		return 0, err
+	}
+	seconds := float64(min(channels[0].Samples(), loopSamples)) / float64(channels[0].Info().Rate)
+	for _, channel := range channels {
+		_ = channel.Close() // it was only read
+	}
+	return max(time.Duration(seconds*float64(time.Second)).Truncate(Multiframe), Multiframe), nil
 }
 
 // CellOf returns the cell that a request names by its CI, and by its LAC if it has one; or nil.
