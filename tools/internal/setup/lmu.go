@@ -70,6 +70,10 @@ func (r *run) describeRadios(text *bytes.Buffer, node *Node, s *site) {
 		} else {
 			node.UplinkRadios++
 		}
+		if i > 0 && !radio.downlink && len(s.AntennaDelayNS) > 0 && radio.overlaps(s.radios[i-1].tuning) {
+			r.warn("two radios of the site %q overlap, so their channels count as further antennas: "+
+				"unless antenna_delay_ns has a delay for each, or none, it will refuse calls", s.ID)
+		}
 		fmt.Fprintf(text, "\n# For the %s from %s to %s MHz.\n[[radio]]\n", link, megahertz(radio.low), megahertz(radio.high))
 		// With one radio any will do. Of several, each must be named, or two tables would open the same.
 		if radio.serial == "" && len(s.radios) > 1 {
@@ -83,7 +87,7 @@ func (r *run) describeRadios(text *bytes.Buffer, node *Node, s *site) {
 		}
 		for range radio.channels {
 			fmt.Fprintf(text, "\n[[radio.channel]]\ncentre_hz = %se6\ngain_db = %d\n",
-				megahertz((radio.low+radio.high)/2), gainDB)
+				megahertz(radio.centre()), gainDB)
 		}
 	}
 	// The LMU follows any further cell once a PDE has asked for it.

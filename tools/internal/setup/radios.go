@@ -40,6 +40,14 @@ type radio struct {
 // tuning covers the carriers from low to high.
 type tuning struct{ low, high, rate unit.Hertz }
 
+func (t tuning) centre() unit.Hertz { return (t.low + t.high) / 2 }
+
+// overlaps reports whether another tuning receives some of the same carriers.
+func (t tuning) overlaps(other tuning) bool {
+	apart := math.Abs(float64(t.centre() - other.centre()))
+	return t != other && apart <= float64((t.rate+other.rate)/2-gsm.CarrierSpacing)
+}
+
 // planSites gives each site the radios for the cells that may task it, at multiples of a sample rate.
 func (r *run) planSites(rate unit.Hertz) ([]*site, error) {
 	sites := make([]*site, len(r.network.LMUs))
