@@ -19,7 +19,8 @@ import (
 
 func networkOf(t *testing.T, sites int, more string) *config.Network {
 	t.Helper()
-	text := "[[cell]]\nlac = 7\nci = 21\nlat = 52.5\nlon = 13.25\nheight_m = 70\nband = 'gsm900'\nbcch_arfcn = 62\nbsic = 29\n"
+	text := "[[cell]]\nlac = 7\nci = 21\nlat = 52.5\nlon = 13.25\nheight_m = 70\n" +
+		"band = 'gsm900'\nbcch_arfcn = 62\nbsic = 29\n"
 	for i := range sites {
 		text += fmt.Sprintf("[[lmu]]\nid = 's%d'\nlat = 52.5%[1]d\nlon = 13.26\nheight_m = 60\n", i)
 	}

@@ -10,10 +10,8 @@ import (
 	"io"
 	"io/fs"
 	"log/slog"
-	"strings"
 	"sync"
 	"time"
-	"unicode"
 
 	"github.com/utdoa/utdoa/dsp/unit"
 	"github.com/utdoa/utdoa/hal"
@@ -30,11 +28,10 @@ type Clock struct {
 	closed  <-chan struct{}
 	readers sync.WaitGroup
 
-	mu       sync.Mutex
-	machine  *machine
-	next     *edge
-	logged   hal.ClockStatus
-	loggedAt time.Time
+	mu      sync.Mutex
+	machine *machine
+	next    *edge
+	news    news
 }
 
 var _ hal.Pulses = (*Clock)(nil)
@@ -142,20 +139,11 @@ func (c *Clock) update(change func(*machine)) {
 	change(c.machine)
 	now := time.Now()
 	status := c.machine.status(now)
-	// Reasons can alternate, so a new one is logged only now and then.
-	newReason := now.Sub(c.loggedAt) > 30*time.Second && withoutFigures(status.Reason) != withoutFigures(c.logged.Reason)
-	news := status.State != c.logged.State || newReason
-	if news {
-		c.logged, c.loggedAt = status, now
-	}
+	news := c.news.note(status, now)
 	c.mu.Unlock()
 	if news {
 		c.logStatus(status, now)
 	}
-}
-
-func withoutFigures(reason string) string {
-	return strings.Join(strings.FieldsFunc(reason, unicode.IsDigit), "")
 }
 
 func (c *Clock) logStatus(status hal.ClockStatus, now time.Time) {

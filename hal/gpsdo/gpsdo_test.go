@@ -30,7 +30,9 @@ func init() { pins.LoadHost = func() error { return nil } }
 // wires are a receiver's port and pulse, on a synctest bubble's time.
 type wires struct {
 	speak     func(unit.GPSTime) []byte
-	unplugged atomic.Bool
+	unplugged atomic.Bool // the port
+	noPulses  atomic.Bool
+	stalled   atomic.Pointer[time.Time] // until when both inputs hang, as if the process did
 }
 
 // await sleeps until phase after a whole second, unless that is beyond the timeout.
@@ -40,7 +42,14 @@ func await(phase, timeout time.Duration) bool {
 	return wait <= timeout
 }
 
+func (w *wires) hang() {
+	if until := w.stalled.Load(); until != nil {
+		time.Sleep(time.Until(*until))
+	}
+}
+
 func (w *wires) Read(b []byte) (int, error) {
+	w.hang()
 	switch {
 	case w.unplugged.Load():
 		return 0, errors.New("unplugged")
@@ -50,8 +59,9 @@ func (w *wires) Read(b []byte) (int, error) {
 	return 0, nil
 }
 
-func (*wires) Wait(timeout time.Duration) (time.Time, error) {
-	if await(0, timeout) {
+func (w *wires) Wait(timeout time.Duration) (time.Time, error) {
+	w.hang()
+	if await(0, timeout) && !w.noPulses.Load() {
 		return time.Now(), nil
 	}
 	return time.Time{}, pps.ErrNoEdge

@@ -179,7 +179,7 @@ func (m *machine) step(now time.Time) {
 		m.confirmed, m.lockedNS = m.goodAt, max(m.config.SigmaNS, m.accuracyNS)
 		m.settling = resettle
 	case expired:
-		if m.verdict.Grade == receiver.Lost {
+		if m.verdict.Grade == receiver.Lost || m.latest.Grade == receiver.Doubted {
 			m.warmUp.restart() // it has a long way to pull in
 		}
 	case misled, faulty:
@@ -202,16 +202,16 @@ func (m *machine) assess(now time.Time) (condition, string) {
 		return faulty, m.verdict.Reason
 	case m.jump != "":
 		return faulty, m.jump
-	case m.justResumed(now) && m.lockedNS > 0 && countBroken:
-		return faulty, "this process was stalled, and has to number the pulses again"
+	// Many receivers give no pulse before a fix. But once we rely on it, its loss
+	// may mean that the oscillator has lost power too, so there is no holdover.
+	case countBroken && m.lockedNS > 0:
+		return faulty, m.pulseLoss(now)
 	case m.confirmed.IsZero() && noMessages && m.portFault != "" && !m.searching:
 		return faulty, m.portFault
 	case starting && (noPulses || noMessages):
 		return adrift, "starting"
-	// Many receivers give no pulse before a fix. But once we rely on it, its loss
-	// may mean that the oscillator has lost power too, so there is no holdover.
-	case countBroken && (m.lockedNS > 0 || m.verdict.Usable()):
-		return faulty, "no pulses: check the PPS cable"
+	case noPulses && m.verdict.Usable():
+		return faulty, m.pulseLoss(now)
 	case noMessages: // what the receiver last said may no longer hold
 	case m.verdict.Grade == receiver.Misled:
 		return misled, m.verdict.Reason
@@ -226,6 +226,19 @@ func (m *machine) assess(now time.Time) (condition, string) {
 		return expired, "holdover has run out: " + doubt
 	}
 	return adrift, doubt
+}
+
+// pulseLoss gives the likeliest reason why no pulse has been seen.
+func (m *machine) pulseLoss(now time.Time) string {
+	switch {
+	case m.justResumed(now):
+		return "this process was stalled, and has to number the pulses again"
+	case now.Sub(m.heard) > silence-time.Second: // a message comes up to a second after its pulse
+		return "no pulses and no messages: check the GPSDO's power, its serial cable and its PPS cable"
+	case m.verdict.Grade >= receiver.Lost:
+		return "no pulses, and the receiver says: " + m.verdict.Reason
+	}
+	return "no pulses: check the PPS cable"
 }
 
 // doubt says what keeps the clock from being locked, if anything.

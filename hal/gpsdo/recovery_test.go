@@ -1,9 +1,12 @@
 package gpsdo
 
 import (
+	"log/slog"
 	"math"
 	"slices"
+	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/utdoa/utdoa/dsp/unit"
@@ -126,6 +129,7 @@ func TestAFixAloneIsNoLockUntilTheWarmUpIsOver(t *testing.T) {
 	warmsUp()
 	b.unplug(20, silent) // a power cut
 	b.unplug(5, void)
+	b.expect(hal.Failed, "no fix")
 	warmsUp()
 	b.run(400, void) // longer than it holds over
 	warmsUp()
@@ -148,5 +152,32 @@ func TestAFixAloneIsNoLockUntilTheWarmUpIsOver(t *testing.T) {
 		if b.run(15, c.speak); b.look().State != c.want {
 			t.Errorf("case %d: %+v", i, b.look())
 		}
+	}
+}
+
+func TestTheLogNamesTheCauseOnce(t *testing.T) {
+	for cause, strike := range map[string]func(*wires){
+		"check the PPS cable": func(w *wires) { w.noPulses.Store(true) },
+		"the GPSDO's power":   func(w *wires) { w.noPulses.Store(true); w.unplugged.Store(true) },
+		"was stalled":         func(w *wires) { w.stalled.Store(new(time.Now().Add(time.Minute))) },
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			var log strings.Builder
+			w := &wires{speak: nmea}
+			warnings := slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelWarn})
+			clock := start(profile.withDefaults(), w.devices(), slog.New(warnings))
+			time.Sleep(20300 * ms)
+			strike(w)
+			time.Sleep(time.Minute)
+			w.noPulses.Store(false)
+			w.unplugged.Store(false)
+			time.Sleep(5 * time.Second)
+			status := clock.Status()
+			clock.Close()
+			text := log.String()
+			if status.State != hal.Locked || strings.Count(text, "\n") != 1 || !strings.Contains(text, cause) {
+				t.Errorf("%s: %+v, with the log\n%s", cause, status, text)
+			}
+		})
 	}
 }

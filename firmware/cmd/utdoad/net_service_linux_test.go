@@ -74,7 +74,8 @@ func TestNetSpoiltSettings(t *testing.T) {
 		pde.write("pde1.toml", text)
 		pde.reload(outcome)
 	}
-	reload(whole[:strings.Index(whole, "[[lmu]]")], "can locate nobody")
+	cells, _, _ := strings.Cut(whole, "[[lmu]]")
+	reload(cells, "can locate nobody")
 	pde.await("a fix on the old settings", s.call)
 	reload(sites[:strings.LastIndex(sites, "[[lmu]]")]+"[fabric]"+fabric, `lost="sites: lmu04"`)
 

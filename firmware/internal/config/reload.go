@@ -49,8 +49,8 @@ func endsInMidLine(text, whole []byte) bool {
 
 // endsInLineBreak tells an edit of the last line from a cut.
 func endsInLineBreak(path string) bool {
-	raw, _ := os.ReadFile(path)                                        // one that has just become unreadable is not whole either
-	return bytes.HasSuffix(bytes.TrimRight(raw, "\x00"), []byte("\n")) // UTF-16 pads it
+	raw, err := os.ReadFile(path)
+	return err == nil && bytes.HasSuffix(bytes.TrimRight(raw, "\x00"), []byte("\n")) // UTF-16 pads it
 }
 
 // canLocate reports whether any cell has enough sites in range.
@@ -59,11 +59,12 @@ func (n *Network) canLocate() bool {
 	for i := range sites {
 		sites[i] = n.LMUs[i].Antenna.Vector()
 	}
-	slices.SortFunc(sites, func(a, b geo.Vector) int { return cmp.Compare(a.Z, b.Z) })
+	southFirst := func(a, b geo.Vector) int { return cmp.Compare(a.Z, b.Z) }
+	slices.SortFunc(sites, southFirst)
 	reach := n.PDE.MaxRangeM
 	return slices.ContainsFunc(n.Cells, func(c Cell) bool {
 		cell, inRange := c.Antenna.Vector(), 0
-		i, _ := slices.BinarySearchFunc(sites, cell.Z-reach, func(s geo.Vector, z float64) int { return cmp.Compare(s.Z, z) })
+		i, _ := slices.BinarySearchFunc(sites, geo.Vector{Z: cell.Z - reach}, southFirst)
 		for ; i < len(sites) && sites[i].Z <= cell.Z+reach && inRange < minSites; i++ {
 			if sites[i].Sub(cell).Norm() <= reach {
 				inRange++

@@ -11,7 +11,8 @@ import (
 func fourSites() string {
 	text := cellText + strings.Replace(cellText, "ci = 21", "ci = 22", 1)
 	for i := range 4 {
-		text += fmt.Sprintf("[[lmu]]\nid = 's%d'\nlat = 52.5%[1]d\nlon = 13.26\nheight_m = 60\ncable_delay_ns = 1234\n", i)
+		text += fmt.Sprintf("[[lmu]]\nid = 's%d'\nlat = 52.5%[1]d\nlon = 13.26\nheight_m = 60\n", i)
+		text += "cable_delay_ns = 1234\n"
 	}
 	return text
 }

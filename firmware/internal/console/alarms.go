@@ -123,7 +123,9 @@ func (l *LMU) alarms(alone bool) (alarms []Alarm) {
 // failedBy reports whether a radio is the reason that the site gives for its failed clock.
 func (l *LMU) failedBy(radio Radio) bool {
 	named := strings.HasPrefix(l.Clock.Reason, radio.Name+": ")
-	return slices.ContainsFunc(radio.Faults, func(f hal.Fault) bool { return f.Unfit && (named || f.Detail == l.Clock.Reason) })
+	return slices.ContainsFunc(radio.Faults, func(f hal.Fault) bool {
+		return f.Unfit && (named || f.Detail == l.Clock.Reason)
+	})
 }
 
 func (h history) alarms() (alarms []Alarm) {

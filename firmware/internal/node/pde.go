@@ -75,7 +75,8 @@ func RunPDE(ctx context.Context, o Options, listen string, offer calls.Options) 
 
 	// An SMLC waits in the listener's queue meanwhile, rather than be refused for want of sites.
 	n.fleet.Muster(ctx)
-	if n.front, err = firmware.StartNode(ctx, listener, network.Network, n.fleet.LMU, view, amf.Offer, o.Log); err != nil {
+	n.front, err = firmware.StartNode(ctx, listener, network.Network, n.fleet.LMU, view, amf.Offer, o.Log)
+	if err != nil {
 		return err
 	}
 	view.Watch(n.status)
