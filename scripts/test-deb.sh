@@ -23,7 +23,7 @@ boot() {
 	cgroup=$(mktemp -d "$cgroup$(sed -n 's/^0:://p' /proc/self/cgroup)/utdoa-test.XXXX")
 	(
 		echo $BASHPID >"$cgroup/cgroup.procs"
-		exec unshare --cgroup --mount sh -ec \
+		exec unshare --cgroup --pid --fork --mount-proc sh -ec \
 			'umount --lazy /sys/fs/cgroup; mount -t cgroup2 none /sys/fs/cgroup; exec "$@" --keep-unit' sh "${nspawn[@]}"
 	)
 }

@@ -26,8 +26,8 @@ type initCommand struct {
 }
 
 func (*initCommand) Help() string {
-	return `Run it again after any change. It keeps your edits and the nodes' credentials, and remembers --pde, --smlc, ` +
-		`--board, --ssh-keys and --authority. Without input it goes by the PDE's network.toml.
+	return `Run it again after any change. It keeps your edits and the nodes' credentials, ` +
+		`and remembers --pde, --smlc, --board, --ssh-keys and --authority. Without input it goes by the PDE's network.toml.
 
 Example:
 

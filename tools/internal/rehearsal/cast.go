@@ -128,7 +128,12 @@ func (r *Rehearsal) takeCall(source *setup.Scene) error {
 // chooseCell returns the index of the cell that was asked for, or else of the first with three sites in range.
 func (r *Rehearsal) chooseCell(inRange func(*setup.Cell) []int) (int, error) {
 	cells, asked := r.network.Cells, r.options.Cell
-	i := slices.IndexFunc(cells, func(c setup.Cell) bool { return c.String() == asked || asked == "" && len(inRange(&c)) >= 3 })
+	i := slices.IndexFunc(cells, func(c setup.Cell) bool {
+		if asked != "" {
+			return c.String() == asked
+		}
+		return len(inRange(&c)) >= 3
+	})
 	switch {
 	case i >= 0:
 		return i, nil
@@ -166,7 +171,8 @@ func (r *Rehearsal) castSimulated(ctx context.Context) (cast []*station, err err
 		r.options.Log.Warn("sites far from the cell are not started", "cell", cell.String(), "count", far)
 	}
 	if len(cast) < 3 {
-		return nil, fmt.Errorf("only %d sites near the cell %v receive %v, and a fix needs three", len(cast), cell, cell.Uplink())
+		return nil, fmt.Errorf("only %d sites near the cell %v receive %v, and a fix needs three",
+			len(cast), cell, cell.Uplink())
 	}
 	return cast, r.simulate(cell, r.network.Document.All(setup.Cells)[index], cast)
 }

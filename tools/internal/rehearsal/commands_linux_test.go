@@ -9,7 +9,6 @@ import (
 	"path/filepath"
 	"regexp"
 	"strconv"
-	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -46,7 +45,7 @@ func (b bench) shell(commands string) string {
 func (b bench) fails(command string, status int, cause string) {
 	b.Helper()
 	out := b.shell(command + " --json || echo status $?")
-	if !strings.Contains(out, `{"error":`) || !strings.Contains(out, cause) || !strings.Contains(out, fmt.Sprint("status ", status)) {
+	if !regexp.MustCompile(fmt.Sprintf(`\{"error":".*%s.*\nstatus %d`, cause, status)).MatchString(out) {
 		b.Errorf("%s: want status %d and %q, got %s", command, status, cause, out)
 	}
 }
@@ -96,7 +95,8 @@ func testTutorial(b bench) {
 		commands += string(block[1])
 	}
 	out := b.shell(commands)
-	found := regexp.MustCompile(`(?s)A PDE and 6 LMUs are running.*Error +(\S+) m.*lmu-hill +written`).FindStringSubmatch(out)
+	steps := regexp.MustCompile(`(?s)A PDE and 6 LMUs are running.*Error +(\S+) m.*lmu-hill +written`)
+	found := steps.FindStringSubmatch(out)
 	if found == nil {
 		b.Fatalf("the tutorial printed:\n%s", out)
 	}

@@ -61,6 +61,9 @@ func Start(ctx context.Context, dir string, options Options) (_ *Rehearsal, err 
 		if err != nil {
 			_ = r.Stop() // the cause is known
 		}
+		if err != nil && ctx.Err() != nil {
+			err = fmt.Errorf("%w: it was interrupted", ErrNotReady)
+		}
 	}()
 	if r.network, err = setup.LoadNetwork(setup.NetworkPath(dir)); err != nil {
 		return nil, err
@@ -88,13 +91,20 @@ func Start(ctx context.Context, dir string, options Options) (_ *Rehearsal, err 
 func (r *Rehearsal) startPDE(ctx context.Context, cast []*station) error {
 	d, own := r.network.Document, filepath.Dir(setup.NetworkPath(r.dir))
 	for heading, keys := range map[string][]string{
-		setup.RPP: {"allow", "audit_log", "guard_interfaces"}, setup.PDE: {"calibration_file"},
+		setup.RPP: {"audit_log", "guard_interfaces"}, setup.PDE: {"calibration_file"},
 		setup.Fabric: {"urls", "server_ca"},
 	} {
 		for _, key := range keys {
 			d.Table(heading).Set(key, "")
 		}
 	}
+	allow := `["127.0.0.0/8", "::1/128"` // for utdoa call
+	for _, prefix := range r.network.RPP.Allow {
+		if !prefix.Addr().IsLoopback() {
+			allow += ", " + setup.Quote(prefix.String())
+		}
+	}
+	d.Table(setup.RPP).Set("allow", allow+"]")
 	fabric := d.Table(setup.Fabric)
 	fabric.Set("listen", `"127.0.0.1:0"`)
 	fabric.Set("credentials", pathFrom(own, r.network.Fabric.Credentials))
@@ -115,7 +125,8 @@ func withOnly(d setup.Document, cast []*station) (kept setup.Document) {
 }
 
 func (r *Rehearsal) startLMU(ctx context.Context, s *station) error {
-	settings := fmt.Sprintf("id = %s\nreach = %q\n\n[fabric]\nurls = [%q]\n", setup.Quote(s.ID), s.Reach, r.daemons[0].Fabric)
+	settings := fmt.Sprintf("id = %s\nreach = %q\n\n[fabric]\nurls = [%q]\n",
+		setup.Quote(s.ID), s.Reach, r.daemons[0].Fabric)
 	if s.Fabric.Credentials != "" {
 		settings += "credentials = " + pathFrom(s.folder, s.Fabric.Credentials) + "\n"
 	}

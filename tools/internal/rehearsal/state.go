@@ -60,7 +60,8 @@ func running(dir string) *State {
 // claim clears what the last rehearsal left, and says that this one is starting.
 func (r *Rehearsal) claim() error {
 	if other := running(r.dir); other != nil {
-		return fmt.Errorf("process %d is rehearsing these nodes already; if it is not, remove %s", other.PID, statePath(r.dir))
+		return fmt.Errorf("process %d is rehearsing these nodes already; if it is not, remove %s",
+			other.PID, statePath(r.dir))
 	}
 	if err := os.RemoveAll(r.work); err != nil {
 		return err

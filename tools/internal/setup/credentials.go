@@ -122,8 +122,3 @@ func (r *run) warnOfLedger(ledger []enrol.Certificate) {
 		}
 	}
 }
-
-func exists(path string) bool {
-	_, err := os.Stat(path)
-	return err == nil
-}

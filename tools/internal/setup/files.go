@@ -36,6 +36,17 @@ func Replace(path string, content []byte) error {
 	return os.Rename(file.Name(), path)
 }
 
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
+}
+
+func sameFile(a, b string) bool {
+	first, _ := os.Stat(a) // one that is missing is the same as no other
+	second, _ := os.Stat(b)
+	return os.SameFile(first, second)
+}
+
 func digest(content []byte) string { return fmt.Sprintf("%x", sha256.Sum256(content)) }
 
 // put gives a node's file a content, unless it has it.
@@ -67,7 +78,7 @@ func (r *run) offer(node *Node, name string, content []byte) error {
 			return err
 		}
 	}
-	if _, err := os.Stat(aside); err == nil {
+	if exists(aside) {
 		r.warn("%s was edited, so it is kept, but it is out of date: take what is new from %s, and delete that",
 			path, aside)
 	}

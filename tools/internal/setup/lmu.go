@@ -74,7 +74,8 @@ func (r *run) describeRadios(text *bytes.Buffer, node *Node, s *site) {
 			r.warn("two radios of the site %q overlap, so their channels count as further antennas: "+
 				"unless antenna_delay_ns has a delay for each, or none, it will refuse calls", s.ID)
 		}
-		fmt.Fprintf(text, "\n# For the %s from %s to %s MHz.\n[[radio]]\n", link, megahertz(radio.low), megahertz(radio.high))
+		fmt.Fprintf(text, "\n# For the %s from %s to %s MHz.\n[[radio]]\n",
+			link, megahertz(radio.low), megahertz(radio.high))
 		// With one radio any will do. Of several, each must be named, or two tables would open the same.
 		if radio.serial == "" && len(s.radios) > 1 {
 			radio.serial = fmt.Sprint(unknownSerial, i+1)
@@ -107,7 +108,8 @@ const unknownSerial = "UNKNOWN-"
 func (r *run) warnOfSerials() {
 	var lacking []string
 	for _, node := range r.Nodes {
-		if text, _ := os.ReadFile(filepath.Join(node.Folder, LMUSettings)); bytes.Contains(text, []byte(unknownSerial)) {
+		text, _ := os.ReadFile(filepath.Join(node.Folder, LMUSettings)) // the PDE has none
+		if bytes.Contains(text, []byte(unknownSerial)) {
 			lacking = append(lacking, node.Name)
 		}
 	}

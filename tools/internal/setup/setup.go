@@ -81,7 +81,8 @@ func Init(dir string, source *Source, choices Choices) (report *Report, err erro
 func newRecord(dir string) (*Record, error) {
 	entries, _ := os.ReadDir(dir) // any other fault shows at the first write
 	if i := slices.IndexFunc(entries, func(e os.DirEntry) bool { return e.Name() != authorityDir }); i >= 0 {
-		return nil, fmt.Errorf("%s holds %s, which init did not write: name a new or empty folder", dir, entries[i].Name())
+		return nil, fmt.Errorf("%s holds %s, which init did not write: name a new or empty folder",
+			dir, entries[i].Name())
 	}
 	return &Record{Version: recordVersion, Written: map[string]string{}}, nil
 }
@@ -90,6 +91,10 @@ func newRecord(dir string) (*Record, error) {
 func (r *run) plan(source *Source, choices Choices) (err error) {
 	if err := r.update(choices); err != nil {
 		return err
+	}
+	// As input, the PDE's own settings would pass their edits off as the lists' values, for a later run to undo.
+	if source != nil && sameFile(source.path, NetworkPath(r.dir)) {
+		source = nil
 	}
 	if source != nil {
 		r.Scene, r.warnings = source.scene, append(r.warnings, source.warnings...)
@@ -109,10 +114,14 @@ func (r *run) plan(source *Source, choices Choices) (err error) {
 	if err := r.planPDE(source); err != nil {
 		return err
 	}
+	if source == nil {
+		r.warnings = append(r.warnings, cmp.Or(r.edited, r.network).warnings...)
+	}
 	r.Nodes = []*Node{{Role: "pde", Name: pdeName, Folder: filepath.Join(r.dir, pdeFolder)}}
 	for _, lmu := range r.network.LMUs {
 		if r.profile.replays() && len(r.Scene.RecordingsOf(&lmu)) == 0 {
-			return fmt.Errorf("--board: %s replays recordings, and the site %q has none: start from a scene", r.Board, lmu.ID)
+			return fmt.Errorf("--board: %s replays recordings, and the site %q has none: start from a scene",
+				r.Board, lmu.ID)
 		}
 		r.Nodes = append(r.Nodes, &Node{Role: "lmu", Name: lmu.ID, Folder: LMUFolder(r.dir, lmu.ID)})
 	}
@@ -125,14 +134,13 @@ func (r *run) plan(source *Source, choices Choices) (err error) {
 
 // checkAuthorityPlace keeps the authority's key out of what is copied to a board.
 func (r *run) checkAuthorityPlace() error {
-	for _, node := range r.Nodes {
-		folder, err := filepath.Abs(node.Folder)
-		if err != nil {
-			return err
-		}
-		if inside, err := filepath.Rel(folder, r.Authority); err == nil && filepath.IsLocal(inside) {
-			return fmt.Errorf("--authority: %s goes onto a board, which must not have the authority's key", node.Folder)
-		}
+	dir, err := filepath.Abs(r.dir)
+	if err != nil {
+		return err
+	}
+	if inside, err := filepath.Rel(dir, r.Authority); err == nil && filepath.IsLocal(inside) && inside != authorityDir {
+		return fmt.Errorf("--authority: what is in %s goes onto the boards, but for %s: name a folder elsewhere",
+			r.dir, filepath.Join(r.dir, authorityDir))
 	}
 	return nil
 }

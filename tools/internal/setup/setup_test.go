@@ -134,7 +134,8 @@ func TestFoldersHoldOnlyTheirOwnKey(t *testing.T) {
 	}
 	d.has("nodes/pde/network.toml", `listen = "0.0.0.0:4222"`, `allow = ["192.0.2.20/32"]`)
 	d.has("nodes/pde/services.conf", "--listen :9533")
-	d.has("nodes/lmu-market/lmu.toml", "nats://pde.example:4222", "30AD2C1", "902.4e6", "30AD2D1", "947.4e6", "bcch_arfcn = 59")
+	d.has("nodes/lmu-market/lmu.toml", "nats://pde.example:4222", "30AD2C1", "902.4e6",
+		"30AD2D1", "947.4e6", "bcch_arfcn = 59")
 }
 
 func TestASecondRunChangesNothing(t *testing.T) {
@@ -156,7 +157,8 @@ func TestEditsOutlastANewSite(t *testing.T) {
 	d.edit("sites.csv", "52.517200", "52.517211")
 	d.edit("sites.csv", "", hill)
 	d.expect(d.init(Choices{}), "main hill", "network.toml.old")
-	d.has("nodes/pde/network.toml", "lat = 52.517211", "cable_delay_ns = 97.5", "confidence_pct = 95", `"hill"`, "192.0.2.20")
+	d.has("nodes/pde/network.toml", "lat = 52.517211", "cable_delay_ns = 97.5", "confidence_pct = 95",
+		`"hill"`, "192.0.2.20")
 	d.has("nodes/network.toml.old", "# calibrated")
 
 	d.expect(d.init(Choices{PDE: "[2001:db8::7]:4300"}), "main market north harbour station west hill", "unapplied")
@@ -166,6 +168,17 @@ func TestEditsOutlastANewSite(t *testing.T) {
 	d.expect(d.init(Choices{}), "", "unapplied")
 	d.must(os.RemoveAll("nodes/unapplied"))
 	d.expect(d.init(Choices{}), "")
+}
+
+func TestThePDEsOwnSettingsAsInputStayEdits(t *testing.T) {
+	d := newDesk(t)
+	d.edit("nodes/pde/network.toml", "cable_delay_ns = 141", "cable_delay_ns = 97.5")
+	source, err := FromSettings("nodes/pde")
+	d.must(err)
+	_, err = Init("nodes", source, Choices{})
+	d.must(err)
+	d.expect(d.init(Choices{}), "")
+	d.has("nodes/pde/network.toml", "cable_delay_ns = 97.5")
 }
 
 func TestASiteAddedToTheSettingsGetsAFolder(t *testing.T) {
@@ -218,7 +231,7 @@ func TestBadInputChangesNothing(t *testing.T) {
 		"not one of debian":        {choices: Choices{Board: "rpi5"}},
 		"start from a scene":       {choices: Choices{Board: "qemu"}},
 		"not a file of public":     {choices: Choices{SSHKeys: "nodes/pde/pde.pem"}},
-		"goes onto a board":        {choices: Choices{Authority: "nodes/pde/keys"}},
+		"goes onto the boards":     {choices: Choices{Authority: "nodes/pde/keys"}},
 		"line 3: this cell has no": {file: "cells.csv", old: "65,18", with: "65,"},
 		"is listed twice":          {file: "sites.csv", old: "30AD2C2", with: "30AD2C1"},
 		"make the column text":     {file: "sites.csv", old: "30AD2C2", with: "3.12E+48"},

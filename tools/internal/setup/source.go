@@ -20,7 +20,8 @@ import (
 // Source is the cells and sites that the folders are made from.
 type Source struct {
 	network   *Network
-	lists     bool // which say nothing of the other tables
+	path      string // of a settings file
+	lists     bool   // which say nothing of the other tables
 	equipment map[string]inventory.Equipment
 	scene     *Scene
 	warnings  []string
@@ -58,7 +59,7 @@ func FromSettings(path string) (*Source, error) {
 	if len(network.Fabric.URLs) > 0 {
 		return nil, fmt.Errorf("%s: [fabric] has urls, but init sets up a PDE with a NATS server of its own", path)
 	}
-	source := &Source{network: network, warnings: network.warnings}
+	source := &Source{network: network, path: path, warnings: network.warnings}
 	if slices.ContainsFunc(network.LMUs, func(l LMU) bool { return len(l.Recordings) > 0 }) {
 		source.scene, err = readScene(path, network)
 	}
