@@ -192,8 +192,12 @@ func (e *emitter) learn(x *emission, asked []*site, task *fabric.Task) {
 // onTime is 1 for a delay at which the cell's own caller can reach the site, and falls away beyond.
 func (s *site) onTime(delayNS float64) float64 {
 	beyond := math.Abs(s.firstLagNS()+delayNS) - s.distance/unit.LightSpeed - usualLatenessNS
-	z := max(beyond, 0) / latenessSigmaNS
-	return math.Exp(-z * z / 2)
+	chance := func(beyond float64) float64 { return math.Exp(-math.Pow(max(beyond, 0)/latenessSigmaNS, 2) / 2) }
+	if s.firstLagNS()+delayNS < 0 {
+		return chance(beyond)
+	}
+	const delayed = 0.4 // assumed: under a half, so that an emitter that is on time has the better claim by far
+	return max(chance(beyond), delayed*chance(beyond-s.sharedNS))
 }
 
 // established reports whether the emitter is more than a misreading or two.

@@ -105,7 +105,7 @@ func (s *solution) leastDonorExcess() float64 {
 // timing advance must be zero, its bursts on time, and at least two working sites far weaker.
 func (s *solution) underTheMast() bool {
 	home, advance := s.cellSite(), s.request.TimingAdvance
-	if home == nil || !advance.Present || advance.Value != 0 || math.Abs(home.PeakNS) > usualLatenessNS {
+	if home == nil || !advance.Present || advance.Value != 0 || !s.onTimeAtCell(home, usualLatenessNS, usualLatenessNS) {
 		return false
 	}
 	weaker := 0

@@ -25,6 +25,7 @@ const (
 	timingSlackNS = 2.5 * gsm.SymbolNS
 
 	// The search reaches this much further, so that a wrong clock is named rather than missed.
+	// With the room for multipath, it also holds a delay that all sites share.
 	searchSlackNS = 8000.0
 
 	// And this much later again, for echoes from hills (TS 45.005 annex C).
@@ -64,6 +65,7 @@ type site struct {
 	rank     int     // among the tasked sites
 	distance float64 // from the cell, m
 	offsetNS float64 // from calibration
+	sharedNS float64 // the most by which all sites may be late together
 	lmu      fabric.LMU
 	task     fabric.Task
 	now      unit.GPSTime
@@ -111,7 +113,7 @@ func (c *call) prepare(ctx context.Context) (err error) {
 	slices.SortStableFunc(c.sites, nearerCell)
 	c.links = len(c.sites)
 	for i, s := range c.sites {
-		s.rank, s.task = i, c.task
+		s.rank, s.task, s.sharedNS = i, c.task, c.sharedDelayLimit()
 		for _, ns := range s.AntennaDelayNS {
 			s.task.AntennaDelays = append(s.task.AntennaDelays, time.Duration(math.Round(ns-s.AntennaDelayNS[0])))
 		}

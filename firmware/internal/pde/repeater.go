@@ -131,9 +131,10 @@ func (s *solution) advanceFits(r *config.Repeater) bool {
 func (s *solution) timesFit(r *config.Repeater) bool {
 	const multipathNS = 2000.0
 	leftNS := func(site *Site) float64 { return site.PeakNS - site.Antenna.Distance(r.Antenna)/unit.LightSpeed }
-	sentNS, room := -s.cell.Antenna.Distance(r.Antenna)/unit.LightSpeed, timingSlackNS
+	sentNS := s.sharedDelayLimit()/2 - s.cell.Antenna.Distance(r.Antenna)/unit.LightSpeed
+	room := s.sharedDelayLimit()/2 + timingSlackNS
 	if home := s.cellSite(); home != nil {
-		if home.PeakNS < -timingSlackNS || home.PeakNS > 1.25*usualLatenessNS {
+		if !s.onTimeAtCell(home, timingSlackNS, 1.25*usualLatenessNS) {
 			return false
 		}
 		sentNS, room = leftNS(home), 0
@@ -156,7 +157,7 @@ func (s *solution) timesFit(r *config.Repeater) bool {
 // little against sites that check one another, since a clear path is as loud.
 func (s *solution) repeaterSigns(fix *mlat.Fix, fixed bool) signs {
 	home := s.cellSite()
-	if s.hasAdvance() && s.ring.Inner == 0 || home != nil && math.Abs(home.PeakNS) > timingSlackNS {
+	if s.hasAdvance() && s.ring.Inner == 0 || home != nil && !s.onTimeAtCell(home, timingSlackNS, timingSlackNS) {
 		return signs{}
 	}
 	excess := s.leastDonorExcess()
@@ -213,7 +214,8 @@ func (s *solution) lateAtCell(fix *mlat.Fix) bool {
 // behindUnlistedRepeater widens the fix to what is known if a repeater lies somewhere between.
 func (s *solution) behindUnlistedRepeater(fix *mlat.Fix, fixed bool, found signs) error {
 	// Another cell's caller with a clear path to the cell is as loud there, but late.
-	if home := s.cellSite(); home != nil && home.PeakNS > usualLatenessNS {
+	sharedNS := s.sharedDelayAtCell(fix, fixed)
+	if home := s.cellSite(); home != nil && home.PeakNS-sharedNS > usualLatenessNS {
 		return failed(rpp.DiagnosticInconsistentData, "the bursts that were heard reach the cell %+.1f us late, and far louder than "+
 			"any other site: they are likely %w's", home.PeakNS/1000, errForeign)
 	}
@@ -234,7 +236,7 @@ func (s *solution) behindUnlistedRepeater(fix *mlat.Fix, fixed bool, found signs
 	}
 	// The signal left on time for its way through the repeater, so straight on it would be early.
 	lateNS := s.lateness(fix)
-	if lateNS > timingSlackNS || lateNS < -timingSlackNS-longestDelayNS {
+	if lateNS-sharedNS > timingSlackNS || lateNS < -timingSlackNS-longestDelayNS {
 		return failed(rpp.DiagnosticInconsistentData, "only %w was heard: its bursts reach the cell %+.1f us off their time", errForeign, lateNS/1000)
 	}
 	fix.Ellipse.SemiMajor = math.Hypot(fix.Ellipse.SemiMajor, usualReach)

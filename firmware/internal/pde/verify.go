@@ -16,6 +16,10 @@ const (
 	// Assumed: how the chance falls away beyond that.
 	latenessSigmaNS = 0.35 * gsm.SymbolNS
 
+	// With a shared delay, the limit is that and this: timingSlackNS without its room for multipath,
+	// which makes the direct path early and never late.
+	latestNS = 1.75 * gsm.SymbolNS
+
 	// An emitter is refused from this suspicion on. Fitted to simulated callers two cells away, in towns.
 	maxSuspicion = 4.5
 )
@@ -26,15 +30,17 @@ func (s *solution) rightCaller(fix *mlat.Fix) error {
 	excuse := min(2*fix.Ellipse.SemiMajor, advanceEdge)
 	distance, lateNS := fix.Point.Distance(s.cell.Antenna), s.lateness(fix)
 	slack := 2*advanceEdge + excuse
+	offTime := math.Abs(lateNS-s.sharedDelay(fix)) > timingSlackNS+excuse/unit.LightSpeed
+	tooLate := lateNS > max(s.sharedDelayLimit()+latestNS, timingSlackNS)+excuse/unit.LightSpeed
 	s.suspicion = s.suspect(fix)
 	switch {
 	case distance > s.ring.Outer+slack:
 		return failed(rpp.DiagnosticInconsistentData,
 			"only %w was heard: its bursts come from beyond the range that the timing advance gives", errForeign)
-	case s.advanceExcess(fix) > slack && lateNS < timingSlackNS:
+	case s.advanceExcess(fix) > slack && lateNS-s.sharedDelay(fix) < timingSlackNS:
 		return failed(rpp.DiagnosticInconsistentData, "the bursts that were heard come from %.1f km nearer the cell than the timing advance "+
 			"gives: it is wrong, or a repeater with a long delay is not in the settings", (s.advanceRange()-distance)/1000)
-	case math.Abs(lateNS) > timingSlackNS+excuse/unit.LightSpeed:
+	case offTime || tooLate:
 		cause := "they are %w's"
 		if distance < s.ring.Outer && s.advanceExcess(fix) < 0 && s.established() == 1 {
 			cause = "they come from the right range, so the cell's frame timing is wrong, unless they are %w's"
@@ -58,12 +64,9 @@ func (s *solution) suspect(fix *mlat.Fix) float64 {
 		vague          = 200.0 // m: an ellipse that can no longer confirm the range
 	)
 	distance, size := fix.Point.Distance(s.cell.Antenna), fix.Ellipse.SemiMajor
-	nearest := distance
-	for _, site := range s.sites {
-		nearest = min(nearest, fix.Point.Distance(site.Antenna))
-	}
+	nearest := s.nearestMast(fix)
 	sum := beyond(distance-s.exactRing().Outer, math.Hypot(rangeSigma, size/1.5))
-	sum += min(beyond(s.lateness(fix)-usualLatenessNS/2, latenessSigmaNS), 4)
+	sum += min(beyond(s.lateness(fix)-s.sharedDelay(fix)-usualLatenessNS/2, latenessSigmaNS), 4)
 	if distance-nearest+size < handoverMargin {
 		return 0.7 * sum // it could only be the caller of a cell without an LMU
 	}
