@@ -2,6 +2,7 @@ package hal
 
 import (
 	"context"
+	"time"
 
 	"github.com/utdoa/utdoa/dsp/unit"
 )
@@ -21,6 +22,18 @@ type Pulses interface {
 	// NextPulse waits for the next edge and returns, soon after it, the whole
 	// GPS second that it marks. The error says why that second is not certain.
 	NextPulse(ctx context.Context) (unit.GPSTime, error)
+}
+
+// OnBoardClock is a GPSDO inside a radio. Given one as RadioConfig.Pulses, the driver passes on
+// what the device reports, for as long as that is open. Neither method waits.
+type OnBoardClock interface {
+	Pulses
+
+	// Pulse takes the time of an edge, by the host's clock.
+	Pulse(at time.Time)
+
+	// Report takes an NMEA sentence that has just come.
+	Report(sentence string)
 }
 
 // ClockStatus is a clock's opinion of itself.

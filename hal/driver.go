@@ -22,9 +22,10 @@ type RadioConfig struct {
 	Log      *slog.Logger // nil means slog.Default()
 
 	// For hardware.
-	Device      string // the driver's own arguments, such as driver=uhd,serial=30AD2C5
-	ClockSource string // of the frequency reference; with Pulses the default is external
-	TimeSource  string // of the pulse per second; likewise
+	Device      string // the driver's own arguments, such as driver=uhd,type=b200
+	Serial      string // picks one of the devices that match them
+	ClockSource string // of the frequency reference; with Pulses the default is external, or gpsdo with that time
+	TimeSource  string // of the pulse per second; with Pulses the default is external
 	Pulses      Pulses // names the pulses that reach the device; nil leaves the streams untimed
 	Hold        bool   // deliver no sample until a later pulse has confirmed its stamp
 

@@ -42,6 +42,9 @@ type RadioInfo struct {
 
 	// Latency is the longest that a live radio keeps a sample back by design, as with RadioConfig.Hold.
 	Latency time.Duration
+
+	// Delay is the group delay of the radio's filters, which has been taken off its stamps. Zero is unknown.
+	Delay time.Duration
 }
 
 // Block describes the samples of one Read. They are contiguous, and finite.

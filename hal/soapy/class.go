@@ -9,6 +9,7 @@ type timingClass struct {
 	// clocked stamps come from a counter that runs whether or not samples are
 	// delivered, so every loss shows in them.
 	clocked bool
+	b200    bool // its limits and its filters are known
 }
 
 const (
@@ -18,7 +19,7 @@ const (
 
 // timingClasses goes by the driver key in lower case. A USRP's is its UHD type.
 var timingClasses = map[string]timingClass{
-	"b200":     {clocked: true},
+	"b200":     {clocked: true, b200: true},
 	"x300":     {clocked: true},
 	"usrp2":    {clocked: true},
 	"rtlsdr":   {refusal: "its stamps are the host's count of samples received, which hides every loss"},

@@ -1,17 +1,19 @@
 package soapy
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/utdoa/utdoa/dsp/unit"
 	"github.com/utdoa/utdoa/hal"
+	"github.com/utdoa/utdoa/hal/internal/usrp"
 )
 
 const (
-	maxRateError   = 1e-4 // as a share; a synthesiser's rounding is far less
 	maxCentreError = unit.KHz
 	maxGainErrorDB = 3
 )
@@ -21,6 +23,9 @@ type device struct {
 	lib    *library
 	handle uintptr
 	tuning
+
+	sensors  []string
+	external bool // its oscillator follows a reference
 }
 
 // tuning is what a device says of itself once it is set up.
@@ -28,16 +33,21 @@ type tuning struct {
 	rate    unit.Hertz
 	centres []unit.Hertz
 	class   timingClass
+	delay   time.Duration // of its filters; zero if not known
 }
 
 func (t tuning) equal(other tuning) bool {
-	return t.rate == other.rate && t.class == other.class && slices.Equal(t.centres, other.centres)
+	return t.rate == other.rate && t.class == other.class && t.delay == other.delay && slices.Equal(t.centres, other.centres)
 }
 
 func openDevice(lib *library, config hal.RadioConfig) (*device, error) {
 	d := &device{lib: lib}
-	if err := lib.try("opening it", func() { d.handle = lib.make(config.Device) }); err != nil {
-		return nil, fmt.Errorf("%w (SoapySDRUtil --find lists the radios)", err)
+	if err := lib.try("opening it", func() { d.handle = lib.make(buffered(config.Device)) }); err != nil {
+		return nil, fmt.Errorf("%w (utdoad selftest --radios lists those attached)", err)
+	}
+	if _, taken := inUse.LoadOrStore(d.handle, true); taken {
+		lib.unmake(d.handle) // which only counts down
+		return nil, errInUse
 	}
 	if err := d.setUp(config); err != nil {
 		d.close()
@@ -46,7 +56,20 @@ func openDevice(lib *library, config hal.RadioConfig) (*device, error) {
 	return d, nil
 }
 
-func (d *device) close() { d.lib.unmake(d.handle) }
+// buffered gives a B200 room for the host's pauses, unless its arguments choose.
+func buffered(device string) string {
+	args := usrp.ParseArgs(device)
+	overUSB := args.IsB200() || args["driver"] == "uhd" && args["type"]+args["addr"]+args["resource"] == ""
+	if !overUSB || args["num_recv_frames"] != "" {
+		return device
+	}
+	return fmt.Sprintf("%s,num_recv_frames=%d", device, usrp.ReceiveFrames)
+}
+
+func (d *device) close() {
+	inUse.Delete(d.handle) // first, since the next device may get its address
+	d.lib.unmake(d.handle)
+}
 
 // setUp goes in the order that a USRP needs: sources, then rate. The time is set later still.
 func (d *device) setUp(config hal.RadioConfig) (err error) {
@@ -56,6 +79,13 @@ func (d *device) setUp(config hal.RadioConfig) (err error) {
 	if config.Pulses != nil && d.class.refusal != "" {
 		return fmt.Errorf("it cannot be a timing source, because %s; it can still scan and record", d.class.refusal)
 	}
+	if err := d.listSensors(); err != nil {
+		return err
+	}
+	if _, relayed := config.Pulses.(hal.OnBoardClock); relayed && !slices.Contains(d.sensors, rmcSensor) {
+		return errors.New("its time source is gpsdo, but it reports no GPSDO on board")
+	}
+	d.external = config.ClockSource != "" && !strings.EqualFold(strings.TrimSpace(config.ClockSource), "internal")
 	if err := d.choose("clock source", config.ClockSource, d.lib.clockSource); err != nil {
 		return err
 	}
@@ -73,6 +103,38 @@ func (d *device) setUp(config hal.RadioConfig) (err error) {
 			}
 		}
 	}
+	// Only now does UHD hold the master clock to the number of channels, or choose another.
+	trial, err := d.openStream()
+	if err != nil {
+		return err
+	}
+	if trial.close(); d.class.b200 {
+		return d.setFilters()
+	}
+	return nil
+}
+
+// setFilters narrows a B200's analogue filter to its rate, and works out the delay of all its filters.
+func (d *device) setFilters() error {
+	var master, bandwidth float64
+	if err := d.lib.try("reading its master clock", func() { master = d.lib.masterClock(d.handle) }); err != nil {
+		return err
+	}
+	wanted := float64(usrp.Bandwidth(unit.Hertz(master), d.rate))
+	for channel := range uintptr(len(d.centres)) {
+		err := d.lib.try("setting the bandwidth", func() { d.lib.setBandwidth(d.handle, receive, channel, wanted) })
+		if err != nil {
+			return err
+		}
+	}
+	if err := d.lib.try("reading the bandwidth", func() { bandwidth = d.lib.bandwidth(d.handle, receive, 0) }); err != nil {
+		return err
+	}
+	if !(master > 0 && bandwidth > 0) {
+		return fmt.Errorf("its delay cannot be worked out from a master clock of %v and a bandwidth of %v",
+			unit.Hertz(master), unit.Hertz(bandwidth))
+	}
+	d.delay = usrp.Delay(unit.Hertz(master), d.rate, unit.Hertz(bandwidth))
 	return nil
 }
 
@@ -138,7 +200,7 @@ func (d *device) readBack(channel uintptr, config hal.RadioConfig) error {
 		}
 	}
 	want := config.Channels[channel]
-	if !(math.Abs(rate/float64(config.Rate)-1) <= maxRateError) || channel > 0 && unit.Hertz(rate) != d.rate {
+	if !(math.Abs(rate/float64(config.Rate)-1) <= usrp.MaxRateError) || channel > 0 && unit.Hertz(rate) != d.rate {
 		return fmt.Errorf("it samples at %v, not %v: choose a rate that divides its master clock (on a USRP, master_clock_rate)", unit.Hertz(rate), config.Rate)
 	}
 	if !(math.Abs(centre-float64(want.Centre)) <= float64(maxCentreError)) {

@@ -30,8 +30,9 @@ var passingFaults = map[string]passingFault{
 	"hidden loss, held":  {args: "fault=uncounted", hold: true, kind: hal.FaultPulse, detail: "(-100.0 samples)"},
 	"jump":               {args: "fault=jump", kind: hal.FaultStamp, detail: "jumped by"},
 	"time reset":         {args: "fault=reset", kind: hal.FaultStamp, detail: "jumped by -"},
+	"reference lost":     {args: "fault=unlock", kind: hal.FaultReference, detail: "not locked"},
 	"stall":              {args: "fault=stall", kind: hal.FaultDevice, detail: "no usable samples"},
-	"unplugged":          {args: "fault=unplug", kind: hal.FaultDevice, detail: "reading the stream"},
+	"unplugged":          {args: "fault=unplug", kind: hal.FaultDevice, detail: "reading "},
 }
 
 func (c passingFault) test(t *testing.T) {
@@ -74,6 +75,7 @@ type lastingFault struct {
 var lastingFaults = map[string]lastingFault{
 	"reference 30 ppm off":  {"ppm=30", hal.FaultReference, "+30.0 ppm"},
 	"reference 0.2 ppm off": {"ppm=-0.2", hal.FaultReference, "-0.2 ppm"},
+	"no reference":          {"fault=noreference", hal.FaultReference, "not locked to its 10 MHz"},
 	"no pulse":              {"fault=nopulse", hal.FaultPulse, "no pulse has confirmed"},
 	"a second behind":       {"fault=late", hal.FaultPulse, "no pulse has confirmed"},
 }

@@ -34,6 +34,9 @@ type library struct {
 	free       func(text *byte)
 	clearList  func(list ***byte, length uintptr)
 
+	enumerate   func(args string, length *uintptr) *kwargs
+	clearKwargs func(list *kwargs, length uintptr)
+
 	make         func(args string) uintptr
 	unmake       func(device uintptr) int32
 	getDriverKey func(device uintptr) *byte
@@ -41,6 +44,12 @@ type library struct {
 
 	clockSource, timeSource choice
 
+	masterClock func(device uintptr) float64
+	listSensors func(device uintptr, length *uintptr) **byte
+	readSensor  func(device uintptr, name string) *byte
+
+	setBandwidth       func(device uintptr, direction int32, channel uintptr, value float64) int32
+	bandwidth          func(device uintptr, direction int32, channel uintptr) float64
 	setRate, setGain   func(device uintptr, direction int32, channel uintptr, value float64) int32
 	setCentre          func(device uintptr, direction int32, channel uintptr, value float64, args uintptr) int32
 	rate, gain, centre func(device uintptr, direction int32, channel uintptr) float64
@@ -78,6 +87,10 @@ func bind(name string) (*library, error) {
 	for symbol, function := range map[string]any{
 		"_errToStr": &l.errToStr, "_free": &l.free, "Strings_clear": &l.clearList,
 		device + "lastStatus": &l.lastStatus, device + "lastError": &l.lastError,
+		device + "enumerateStrArgs": &l.enumerate, "KwargsList_clear": &l.clearKwargs,
+		device + "listSensors": &l.listSensors, device + "readSensor": &l.readSensor,
+		device + "getMasterClockRate": &l.masterClock,
+		device + "setBandwidth":       &l.setBandwidth, device + "getBandwidth": &l.bandwidth,
 		device + "makeStrArgs": &l.make, device + "unmake": &l.unmake,
 		device + "getDriverKey": &l.getDriverKey, device + "getNumChannels": &l.numChannels,
 		device + "listClockSources": &l.clockSource.list, device + "setClockSource": &l.clockSource.set, device + "getClockSource": &l.clockSource.get,

@@ -35,12 +35,14 @@ const (
 // pump moves samples from a stream to the queues until either goes wrong. It does not allocate.
 func (r *receiver) pump(ctx context.Context, s *stream, dates dater) error {
 	lost, skipped := false, false
-	for heard := time.Now(); ctx.Err() == nil; {
+	for silence, last := time.Duration(0), time.Now(); ctx.Err() == nil; {
 		count, lostAfter, err := s.read()
 		if err != nil {
 			return err
 		}
-		if count == 0 && time.Since(heard) > maxSilence {
+		now := time.Now()
+		silence, last = silence+min(now.Sub(last), 2*readTimeout), now // more is the host's stall, not the radio's
+		if count == 0 && silence > maxSilence {
 			return fmt.Errorf("no usable samples have come for %v", maxSilence)
 		}
 		if count == 0 {
@@ -52,13 +54,13 @@ func (r *receiver) pump(ctx context.Context, s *stream, dates dater) error {
 			return err
 		}
 		if lost = lostAfter; verdict == dropped || !finite(s.buffers, count) {
-			if skipped = true; time.Since(heard) > maxSilence {
+			if skipped = true; silence > maxSilence {
 				return fmt.Errorf("for %v its samples have been stale, unstamped or not finite", maxSilence)
 			}
 			continue
 		}
 		r.deliver(s.buffers, count, at, verdict == afterGap || skipped)
-		heard, skipped = time.Now(), false
+		silence, skipped = 0, false
 	}
 	return context.Cause(ctx)
 }

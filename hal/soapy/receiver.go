@@ -12,9 +12,9 @@ import (
 )
 
 const (
-	minRetry, maxRetry = 250 * time.Millisecond, 5 * time.Second
-	closeTimeout       = 10 * time.Second
-	faultMemory        = time.Minute // for which a mended fault is listed
+	retryPause   = 500 * time.Millisecond
+	closeTimeout = 10 * time.Second
+	faultMemory  = time.Minute // for which a mended fault is listed
 
 	// trustSpan is how far past a confirmed pulse clocked stamps are believed: until the next is overdue.
 	trustSpan = 1500 * time.Millisecond
@@ -34,7 +34,7 @@ type receiver struct {
 
 	mu       sync.Mutex
 	limit    unit.GPSTime // samples up to here may be read
-	resumed  unit.GPSTime // the end of the last gap
+	started  unit.GPSTime // the stream's first sample
 	fault    hal.Fault    // the last one: unfit until it is mended
 	mendedAt time.Time
 }
@@ -49,32 +49,49 @@ func (r *receiver) run(ctx context.Context, opened chan<- error) {
 	if opened <- err; err != nil {
 		return
 	}
-	for retry := minRetry; ; retry = min(2*retry, maxRetry) {
-		began := time.Now()
+	for {
 		if err == nil {
-			err = r.serve(ctx, d)
-			if ctx.Err() == nil {
-				r.fail(err) // before closing, which can be slow
-			}
+			r.keep(ctx, d)
 			d.close()
 		} else {
 			r.fail(err)
 		}
-		if time.Since(began) > maxRetry {
-			retry = minRetry
-		}
-		if sleep(ctx, retry) != nil {
+		if sleep(ctx, retryPause) != nil {
 			return
 		}
 		d, err = openDevice(r.lib, r.config)
 	}
 }
 
+// keep serves from a device until ctx ends, or a fault that opening it again may mend.
+func (r *receiver) keep(ctx context.Context, d *device) {
+	if clock, onBoard := r.config.Pulses.(hal.OnBoardClock); onBoard {
+		defer d.relayGPSDO(ctx, clock)()
+	}
+	for {
+		err := r.serve(ctx, d)
+		if ctx.Err() != nil {
+			return
+		}
+		r.fail(err)
+		fault, _ := errors.AsType[hal.Fault](err)
+		if fault.Kind != hal.FaultPulse && fault.Kind != hal.FaultReference {
+			return
+		}
+	}
+}
+
+// held reports whether samples wait for the pulse that follows them.
+func (r *receiver) held() bool { return r.config.Hold || !r.tuning.class.clocked }
+
 func (r *receiver) adopt(t tuning) {
 	r.tuning, r.count.rate = t, t.rate
-	info := hal.RadioInfo{Rate: t.rate, Live: true}
+	info := hal.RadioInfo{Rate: t.rate, Live: true, Latency: time.Duration(readSamples / float64(t.rate) * 1e9)}
 	if clock := r.config.Pulses; clock != nil {
 		info.Timed, info.Start = true, clock.Status().Now
+		if info.Delay = t.delay; r.held() {
+			info.Latency += time.Second + pulsePoll
+		}
 		r.fault = hal.Fault{Kind: hal.FaultUntimed, Unfit: true, Detail: "its time is being set", Remedy: "Wait for three pulses."}
 	}
 	for i, centre := range t.centres {
@@ -106,7 +123,7 @@ func (r *receiver) serve(ctx context.Context, d *device) error {
 		return err
 	}
 	r.mu.Lock()
-	r.resumed = everything // until the first block
+	r.started = everything // until the first block
 	r.mu.Unlock()
 
 	ctx, stop := context.WithCancelCause(ctx)
@@ -136,15 +153,17 @@ func (r *receiver) serveUntimed(ctx context.Context, s *stream) error {
 	return r.pump(ctx, s, &r.count)
 }
 
-// deliver queues a block of every channel. What follows a gap in a timed stream waits for a pulse.
+// deliver queues a block of every channel. What follows a gap waits for no pulse of its own:
+// clocked stamps run on through a loss, and any others are held anyway.
 func (r *receiver) deliver(buffers [][]complex64, count int, at unit.GPSTime, gap bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.config.Pulses == nil {
 		r.limit = everything
 		r.mend()
-	} else if gap {
-		r.limit, r.resumed = min(r.limit, at), at
+	} else {
+		at = at.Add(-r.tuning.delay)
+		r.started = min(r.started, at)
 	}
 	for i, radio := range r.radios {
 		radio.queue.put(buffers[i][:count], at, gap)
@@ -156,11 +175,11 @@ func (r *receiver) deliver(buffers [][]complex64, count int, at unit.GPSTime, ga
 func (r *receiver) confirm(pulse unit.GPSTime) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.resumed == everything {
+	if r.started == everything {
 		return
 	}
 	r.limit = max(r.limit, pulse)
-	if r.tuning.class.clocked && !r.config.Hold && pulse > r.resumed {
+	if !r.held() && pulse > r.started {
 		r.limit = pulse.Add(trustSpan)
 	}
 	r.mend()

@@ -3,7 +3,8 @@
 // against the C library; SoapySDR itself is loaded only when a device is opened.
 //
 // Any fault that puts a device's time in doubt has one cure: its unread samples
-// are dropped, and it is opened, set up and latched again, for as long as it takes.
+// are dropped, and it is latched again, for as long as it takes. It is opened again
+// first, unless the fault lies with the pulse or the reference.
 package soapy
 
 import (
@@ -17,6 +18,7 @@ import (
 
 	"github.com/utdoa/utdoa/dsp/unit"
 	"github.com/utdoa/utdoa/hal"
+	"github.com/utdoa/utdoa/hal/internal/usrp"
 )
 
 const (
@@ -29,6 +31,7 @@ func init() { hal.RegisterRadio("soapy", open) }
 // open returns once the device is set up. Its time is latched afterwards, so a
 // clock that is still acquiring delays only the first Read.
 func open(ctx context.Context, config hal.RadioConfig) ([]hal.Radio, error) {
+	config = withDefaults(config)
 	if err := check(config); err != nil {
 		return nil, fmt.Errorf("radio %q: %w", config.Device, err)
 	}
@@ -36,9 +39,7 @@ func open(ctx context.Context, config hal.RadioConfig) ([]hal.Radio, error) {
 	if err != nil {
 		return nil, err
 	}
-	if config.Channels = slices.Clone(config.Channels); config.Pulses != nil {
-		config.ClockSource, config.TimeSource = cmp.Or(config.ClockSource, "external"), cmp.Or(config.TimeSource, "external")
-	}
+	config.Device, config.Serial = config.Arguments(), ""
 	life, stop := context.WithCancel(context.WithoutCancel(ctx))
 	r := &receiver{lib: lib, config: config, stop: stop, stopped: make(chan struct{}), limit: nothing}
 	opened := make(chan error, 1)
@@ -59,10 +60,29 @@ func open(ctx context.Context, config hal.RadioConfig) ([]hal.Radio, error) {
 	return radios, nil
 }
 
+func withDefaults(config hal.RadioConfig) hal.RadioConfig {
+	config.Channels = slices.Clone(config.Channels)
+	switch {
+	case config.OnBoardGPSDO():
+		config.ClockSource = cmp.Or(config.ClockSource, "gpsdo")
+	case config.Pulses != nil:
+		config.ClockSource = cmp.Or(config.ClockSource, "external")
+		config.TimeSource = cmp.Or(config.TimeSource, "external")
+	}
+	return config
+}
+
+// checkArguments wants a driver, without which SoapySDR would probe every bus and take whatever answers first.
+func checkArguments(device string) error {
+	if usrp.ParseArgs(device)["driver"] == "" || strings.ContainsRune(device, 0) {
+		return errors.New("the device must name its driver, as in driver=uhd,type=b200")
+	}
+	return nil
+}
+
 func check(config hal.RadioConfig) error {
-	// Without a driver, SoapySDR would probe every bus and take whatever answers first.
-	if !strings.Contains(strings.ReplaceAll(","+config.Device, " ", ""), ",driver=") || strings.ContainsRune(config.Device, 0) {
-		return errors.New("the device must name its driver, as in driver=uhd,serial=30AD2C5")
+	if err := checkArguments(config.Arguments()); err != nil {
+		return err
 	}
 	if !(config.Rate >= minRate && config.Rate <= maxRate) {
 		return fmt.Errorf("a sample rate of %v is outside %v to %v", config.Rate, minRate, maxRate)
@@ -76,6 +96,9 @@ func check(config hal.RadioConfig) error {
 		case channel.Recording != "":
 			return fmt.Errorf("channel %d: a recording needs the replay driver", i)
 		}
+	}
+	if err := config.Validate(); err != nil {
+		return fmt.Errorf("it %w", err)
 	}
 	return nil
 }

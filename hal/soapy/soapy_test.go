@@ -35,11 +35,16 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 // TestThroughSoapySDR runs its cases at once, since they mostly wait for pulses.
 func TestThroughSoapySDR(t *testing.T) {
 	soapytest.Build(t)
+	t.Setenv("UTDOA_TEST_RADIOS", "30AD2C5 31F0B77")
 	t.Run("allocations", testAllocations)
 	t.Run("refusals", testRefusals)
 	cases := map[string]func(*testing.T){
 		"two channels": testTwoChannels, "untimed": testUntimed, "scene": testScene, "acquiring clock": testAcquiringClock,
-		"diversity": testDiversity,
+		"diversity": testDiversity, "one device twice": testOneDeviceTwice, "slow lock": testSlowLock,
+		"overflows": testOverflowsDoNotStall, "on-board GPSDO": testOnBoardGPSDO, "cold GPSDO": testColdGPSDO,
+	}
+	for name, c := range filterChains {
+		cases[name] = c.test
 	}
 	for name, c := range passingFaults {
 		cases[name] = c.test
@@ -55,6 +60,7 @@ func TestThroughSoapySDR(t *testing.T) {
 }
 
 func timedConfig(args ...string) hal.RadioConfig {
+	args = append([]string{"master_clock_rate=26e6"}, args...)
 	return hal.RadioConfig{
 		Driver: "soapy", Device: soapytest.Device(args...), Rate: testRate, Pulses: radiotest.Clock{},
 		Channels: []hal.ChannelConfig{{Centre: 902.4e6, GainDB: 30, Antenna: "rx2"}}, Log: slog.New(slog.DiscardHandler),
@@ -95,8 +101,8 @@ func readTrue(ctx context.Context, t *testing.T, radio hal.Radio, dst []complex6
 }
 
 func testTwoChannels(t *testing.T) {
-	config := timedConfig("master_clock_rate=52e6")
-	config.Rate = 270833 // as a person would type it
+	config := timedConfig("key=x300,master_clock_rate=52e6") // it has a tuner for each
+	config.Rate = 270833                                     // as a person would type it
 	config.Channels = append(config.Channels, hal.ChannelConfig{Centre: 947.4e6, GainDB: 30})
 	ctx, radios := mustOpen(t, config)
 	dst := make([]complex64, 1000)
@@ -220,6 +226,7 @@ func testAcquiringClock(t *testing.T) {
 
 func testRefusals(t *testing.T) {
 	second := func(c *hal.RadioConfig) { c.Channels = append(c.Channels, hal.ChannelConfig{Centre: 947.4e6}) }
+	twin := func(c *hal.RadioConfig) { c.Channels = append(c.Channels, c.Channels[0]) }
 	for _, c := range []struct {
 		args   string
 		change func(*hal.RadioConfig)
@@ -230,10 +237,17 @@ func testRefusals(t *testing.T) {
 		{"key=other,time=none", nil, "does not stamp its samples"},
 		{"absent=1", nil, "opening it: no such device"},
 		{"fault=deaf", nil, `clock source is "internal" after being set to "external"`},
-		{"fault=onetuner", second, "channel 0: it is tuned to 947.4 MHz, not 902.4 MHz"},
-		{"master_clock_rate=16e6", nil, "it samples at 271.186 kHz"},
-		{"", func(c *hal.RadioConfig) { second(c); second(c) }, "3 channels are wanted, and it has 2"},
-		{"", func(c *hal.RadioConfig) { c.TimeSource = "gpsdo" }, `no time source "gpsdo", only ["none" "external"]`},
+		{"", second, "a B210's channels share one tuner"},
+		{"master_clock_rate=52e6", twin, "with two channels a B210 allows at most 30.72 MHz"},
+		{"master_clock_rate=16e6", nil, "does not divide to: the nearest is 271186"},
+		{"", func(c *hal.RadioConfig) { twin(c); twin(c) }, "has 3 channels, and a B210 has 2"},
+		{"product=B200", twin, "2 channels are wanted, and it has 1"},
+		{"", func(c *hal.RadioConfig) { c.TimeSource = "gpsdo" }, "no GPSDO is fitted"},
+		// With key=b200 the arguments do not show the type, so only the device can refuse.
+		{"key=b200,master_clock_rate=52e6", twin, "setting up the stream: the master clock is too fast"},
+		{"key=b200", second, "channel 0: it is tuned to 947.4 MHz, not 902.4 MHz"},
+		{"key=b200,master_clock_rate=16e6", nil, "it samples at 271.186 kHz"},
+		{"", func(c *hal.RadioConfig) { c.TimeSource = "mimo" }, `no time source "mimo", only ["none" "internal" `},
 		{"", func(c *hal.RadioConfig) { c.Channels[0].Antenna = "LNAW" }, `no antenna "LNAW"`},
 		{"", func(c *hal.RadioConfig) { c.Channels[0].Centre = 9e9 }, "tuning: the tuner does not lock"},
 		{"", func(c *hal.RadioConfig) { c.Channels[0].Centre = 0 }, "not a centre frequency"},

@@ -45,7 +45,7 @@ func TestADiversityPairIsRecordedSampleForSample(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
 	log, dir := slog.New(slog.DiscardHandler), t.TempDir()
-	path, device := filepath.Join(dir, "lmu.toml"), soapytest.Device("master_clock_rate=26e6", "fault=onetuner")
+	path, device := filepath.Join(dir, "lmu.toml"), soapytest.Device("master_clock_rate=26e6")
 	must(os.WriteFile(path, fmt.Appendf(nil, diversitySite, device), 0o600))
 	settings, err := config.LoadStation(path)
 	must(err)

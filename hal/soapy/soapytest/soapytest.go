@@ -1,20 +1,33 @@
 // Package soapytest builds a SoapySDR device for tests. It runs on the host's
-// clock, so radiotest.Clock names its pulses. It takes these arguments:
+// clock, so radiotest.Clock names its pulses.
 //
-//	key=NAME             its driver key; b200 by default
+// By default it is a B210 as the sources of UHD 4.3 have it. Its channels share a tuner, and
+// halve the fastest master clock. It stamps after its filters, starts on its own oscillator, locks
+// slowly, and overflows if it is not read. It takes these arguments:
+//
+//	key=NAME             another driver key than b200: a radio with none of those traits
+//	product=B200         one channel
+//	serial=TEXT          without it, the first in $UTDOA_TEST_RADIOS, which has spaces between them
+//	master_clock_rate=HZ sample rates are divided from this; UHD's choice by default
+//	num_recv_frames=N    transfers of 2,040 samples that it buffers; 16 by default
+//	opening=SECONDS      that it takes to open
+//	lock=SECONDS         that it takes to lock to a reference; 0.2 by default
+//	gpsdo=warm|cold      a GPSDO on board; a cold one has a fix, but its oscillator has not locked
 //	time=free|none       a time that no pulse latches, or no time at all
-//	master_clock_rate=HZ sample rates are divided from this
 //	ppm=N                the error of its reference
+//	neighbour=HZ         a signal this far off, which saturates it unless it is filtered out
 //	swap=1, dc=N, boost=N  I and Q exchanged, an offset, and a gain that may clip
 //	absent=1             it cannot be opened
+//	unplugged=PATH       it is gone while this file exists
 //	fault=NAME           one of those below
 //	after=SECONDS        of streaming before a passing fault; 1.2 by default
+//	every=SECONDS        after which that strikes again
 //
-// Passing faults strike once: overflow; lose (100 samples, shown by the stamps);
-// uncounted (100 samples, with stamps that count samples); jump (50 µs); absurd
-// (one stamp); nan; reset (of the time to zero); stall; unplug (for a second).
-// Lasting faults: stale (old buffers at each start); nopulse; late (the time is
-// loaded a pulse late); deaf (to its clock source); onetuner.
+// Passing faults: overflow; lose (100 samples, shown by the stamps); uncounted (100
+// samples, with stamps that count samples); jump (50 µs); absurd (one stamp); nan; reset
+// (of the time to zero); stall; unplug, and unlock (from the reference), for a second.
+// Lasting faults: stale (old buffers at each start); nopulse; noreference; late (the
+// time is loaded a pulse late); deaf (to its clock source); onetuner.
 package soapytest
 
 import (
@@ -64,7 +77,11 @@ var serial atomic.Int64
 
 // Device returns the hal.RadioConfig.Device of a new device with these arguments.
 func Device(args ...string) string {
-	return strings.Join(append([]string{fmt.Sprintf("driver=utdoa_test,serial=%d", serial.Add(1))}, args...), ",")
+	device := strings.Join(append([]string{fmt.Sprintf("driver=utdoa_test,serial=%d", serial.Add(1))}, args...), ",")
+	if !strings.Contains(device, ",key=") {
+		device += ",type=b200"
+	}
+	return device
 }
 
 // Play returns the arguments that put an unbroken recording on each channel. The
@@ -100,7 +117,7 @@ func convert(tb testing.TB, to, from string) (start unit.GPSTime, err error) {
 	return radio.Info().Start, errors.Join(err, os.WriteFile(to, raw, 0o600))
 }
 
-// Error returns how far a stamp is from the true time of its sample. On a channel
+// Error returns how far a stamp is from the true time of its sample at the antenna. On a channel
 // without a recording, each sample spells that time, modulo nearly five hours.
 func Error(sample complex64, stamp unit.GPSTime) time.Duration {
 	const bits = 22
