@@ -3,8 +3,7 @@ package main
 
 import (
 	"github.com/utdoa/utdoa/firmware/cli"
-	_ "github.com/utdoa/utdoa/hal/replay/live" // a radio driver
-	_ "github.com/utdoa/utdoa/hal/soapy"       // and another
+	_ "github.com/utdoa/utdoa/hal/replay/live" // a radio driver; selftest.go imports the other
 )
 
 var program = cli.Program{

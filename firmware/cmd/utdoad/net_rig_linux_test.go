@@ -42,6 +42,7 @@ type host struct {
 	space    *netnstest.Namespace
 	ports    map[int]int
 	line     []string
+	env      []string
 	process  *exec.Cmd
 }
 
@@ -177,8 +178,8 @@ func (h *host) start() {
 	defer log.Close()
 	h.process = exec.Command(filepath.Join(programs, h.line[0]), h.line[1:]...)
 	h.process.Dir, h.process.Stdout, h.process.Stderr = filepath.Join(h.dir, "keys"), log, log
-	h.process.Env = []string{} // not even a service manager's socket
-	if h.space != nil {        // whose thread lasts as long as the test
+	h.process.Env = append([]string{}, h.env...) // not even a service manager's socket
+	if h.space != nil {                          // whose thread lasts as long as the test
 		h.process.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	}
 	h.inside(func() { err = h.process.Start() })

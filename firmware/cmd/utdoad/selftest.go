@@ -10,16 +10,18 @@ import (
 	"github.com/utdoa/utdoa/dsp/vec"
 	"github.com/utdoa/utdoa/firmware/cli"
 	"github.com/utdoa/utdoa/firmware/internal/node"
+	"github.com/utdoa/utdoa/hal/soapy"
 )
 
 func init() {
 	register[selftestCommand]("selftest", "Say what is wrong with an LMU's installation, and how to mend it.")
-	register[checkCommand]("check", "Validate an LMU's settings and credentials, and print them as understood.")
 }
 
 type selftestCommand struct {
 	stationFile
-	Kernels bool `help:"Only time the vector kernels beside their portable twins. It needs no settings."`
+	Kernels bool   `help:"Only time the vector kernels beside their portable twins. It needs no settings." xor:"only"`
+	Radios  bool   `help:"Only list the attached radios, with their serials. It needs no settings." xor:"only"`
+	Device  string `default:"driver=uhd,type=b200" placeholder:"ARGS" help:"The kind of radio that --radios looks for (${default})."`
 }
 
 func (*selftestCommand) Help() string {
@@ -32,14 +34,19 @@ Example:
 
 func (c *selftestCommand) Run(s *cli.Session) (err error) {
 	var report selftestReport
-	if c.Kernels {
+	switch {
+	case c.Kernels:
 		timings := vec.TimeKernels(time.Now)
 		report = selftestReport{Findings: []node.Finding{node.Kernels(timings)}, Implementation: vec.Implementation()}
 		for _, t := range timings {
 			report.Kernels = append(report.Kernels, kernelTime{t.Kernel, t.Time, t.Portable})
 		}
-	} else if report.Findings, err = node.SelfTest(s.Ctx, c.Settings, s.Log); err != nil {
-		return err
+	case c.Radios:
+		report.Findings = node.Attached(c.Device, listRadios)
+	default:
+		if report.Findings, err = node.SelfTest(s.Ctx, c.Settings, listRadios, s.Log); err != nil {
+			return err
+		}
 	}
 	var failures []string
 	for _, f := range report.Findings {
@@ -54,6 +61,14 @@ func (c *selftestCommand) Run(s *cli.Session) (err error) {
 		return err
 	}
 	return cli.NoResult(fmt.Errorf("%d of %d checks have failed", len(failures), len(report.Findings)))
+}
+
+func listRadios(device string) (lines []string, err error) {
+	radios, err := soapy.Find(device)
+	for _, radio := range radios {
+		lines = append(lines, fmt.Sprintf("%s, serial = %q", radio.Model, radio.Serial))
+	}
+	return lines, err
 }
 
 type selftestReport struct {
@@ -83,22 +98,4 @@ func (r selftestReport) String() string {
 	}
 	_ = table.Flush() // into memory
 	return text.String()
-}
-
-type checkCommand struct{ stationFile }
-
-func (*checkCommand) Help() string {
-	return `It opens no device, so it can run beside utdoad lmu, before a reload. For a PDE's settings there is utdoa check.
-
-Example:
-
-  utdoad check /etc/utdoa/lmu.toml`
-}
-
-func (c *checkCommand) Run(s *cli.Session) error {
-	settings, err := node.CheckLMU(c.Settings)
-	if err != nil {
-		return err
-	}
-	return s.Print(settings)
 }

@@ -49,6 +49,8 @@ type Cell struct {
 	BCCH     gsm.ARFCN
 	BSIC     gsm.BSIC
 	Timing   *gsm.Timing // nil if it must come from the downlink
+
+	ARFCNs []gsm.ARFCN // all that its callers send on, for utdoa check; may be empty
 }
 
 // LMU is a receiving site.

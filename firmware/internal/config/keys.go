@@ -67,6 +67,7 @@ func (c *Cell) keys() []setting.Key {
 		setting.Part("ground_m", &c.GroundM, func(m *float64) *float64 { return m }, height),
 		setting.Required("band", &c.Band, band),
 		setting.Required("bcch_arfcn", &c.BCCH, carrierIn(&c.Band)),
+		setting.List("arfcns", &c.ARFCNs, carrierIn(&c.Band)).OmitEmpty(),
 		setting.Required("bsic", &c.BSIC, setting.Whole[gsm.BSIC](0, 63)),
 		setting.Part("frame_number", &c.Timing, func(t *gsm.Timing) *gsm.FrameNumber { return &t.Frame },
 			setting.Whole[gsm.FrameNumber](0, gsm.Hyperframe-1)).Needs("frame_time"),

@@ -4,11 +4,8 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"slices"
-	"strings"
 	"time"
 
-	"github.com/utdoa/utdoa/dsp/baseband"
 	"github.com/utdoa/utdoa/dsp/gsm"
 	"github.com/utdoa/utdoa/dsp/unit"
 	"github.com/utdoa/utdoa/firmware/internal/setting"
@@ -23,6 +20,8 @@ const (
 	maxStreams      = 16
 	maxFollowed     = 48 // leaves an LMU room for those that a PDE asks for
 
+	maxUplinks = 64
+
 	replayDriver = "replay"
 )
 
@@ -36,6 +35,7 @@ type Station struct {
 	Devices board.Config
 	Radios  []hal.RadioConfig
 	Cells   []FollowedCell
+	Uplinks []Uplink
 
 	board string          // the path of the profile
 	radio hal.RadioConfig // the defaults of each
@@ -104,9 +104,9 @@ func (s *Station) readProfile(path string) error {
 // Replays reports whether recordings stand in for the radios, and so for the clock.
 func (s *Station) Replays() bool { return s.Radios[0].Driver == replayDriver }
 
-// HasClock reports whether any GPSDO is named.
+// HasClock reports whether a GPSDO is wired to the host, and in use.
 func (s *Station) HasClock() bool {
-	return !s.Replays() && s.Clock.Port+s.Clock.PPS+s.Clock.PPSPin != ""
+	return !s.Replays() && !s.OnBoardGPSDO() && s.Clock.Port+s.Clock.PPS+s.Clock.PPSPin != ""
 }
 
 // String returns the settings as a clean file for the same folder, with the profile's values.
@@ -119,20 +119,11 @@ func (s *Station) check(root *setting.Node) error {
 	if len(s.Radios) == 0 {
 		return fmt.Errorf("%s: has no [[radio]]", s.Path)
 	}
-	streams := 0
-	for i, table := range root.Child("radio").Items() {
-		radio := &s.Radios[i]
-		if streams += len(radio.Channels); streams > maxStreams {
-			return table.Errorf("too many channels: the limit is %d", maxStreams)
-		}
-		if err := s.checkRadio(radio); err != nil {
-			return table.Errorf("this [[radio]] %w", err)
-		}
+	if err := s.checkRadios(root.Child("radio").Items()); err != nil {
+		return err
 	}
-	for i, table := range root.Child("cell").Items() {
-		if carrier := s.Cells[i].Carrier(); !s.Replays() && !s.covers(carrier) {
-			return table.Errorf("no channel receives this cell's downlink, on %v", carrier)
-		}
+	if err := s.checkCarriers(root); err != nil {
+		return err
 	}
 	err := s.Devices.Validate()
 	if s.HasClock() {
@@ -142,35 +133,4 @@ func (s *Station) check(root *setting.Node) error {
 		return fmt.Errorf("%s: %w", s.Path, err)
 	}
 	return nil
-}
-
-func (s *Station) checkRadio(radio *hal.RadioConfig) error {
-	replays := radio.Driver == replayDriver
-	switch drivers := hal.RadioDrivers(); {
-	case len(drivers) > 0 && !slices.Contains(drivers, radio.Driver):
-		return fmt.Errorf("has the driver %.40q, which is not one of %s", radio.Driver, strings.Join(drivers, ", "))
-	case len(radio.Channels) == 0:
-		return errors.New("has no [[radio.channel]]")
-	case replays != s.Replays() || radio.Loop != s.Radios[0].Loop:
-		return errors.New("cannot share a clock with the first: all or none must replay, with the same loop")
-	case !replays && radio.Rate == 0:
-		return errors.New("has no rate_hz")
-	case !replays && radio.Loop != 0:
-		return errors.New("has a loop, which is for the replay driver")
-	}
-	for _, channel := range radio.Channels {
-		switch {
-		case replays != (channel.Recording != ""):
-			return errors.New("must name a recording for each channel if its driver is replay, and none otherwise")
-		case !replays && channel.Centre == 0:
-			return errors.New("has a channel without centre_hz")
-		}
-	}
-	return nil
-}
-
-func (s *Station) covers(carrier unit.Hertz) bool {
-	return slices.ContainsFunc(s.Radios, func(radio hal.RadioConfig) bool {
-		return slices.ContainsFunc(radio.Channels, func(c hal.ChannelConfig) bool { return baseband.Covers(radio.Rate, c.Centre, carrier) })
-	})
 }

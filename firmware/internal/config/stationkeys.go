@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/utdoa/utdoa/dsp/baseband"
 	"github.com/utdoa/utdoa/dsp/unit"
@@ -26,12 +27,16 @@ func (s *Station) keys() []setting.Key {
 		setting.Section("devices", deviceKeys(&s.Devices)),
 		setting.Sections("radio", &s.Radios, s.radio, maxStreams, func(r *hal.RadioConfig) []setting.Key {
 			return append(radioKeys(r),
+				setting.Optional("serial", &r.Serial, freeText),
 				sparse("loop", &r.Loop, setting.Duration(480*time.Millisecond, time.Hour)),
 				setting.Sections("channel", &r.Channels, hal.ChannelConfig{}, maxStreams, func(c *hal.ChannelConfig) []setting.Key { return channelKeys(c, dir) }))
 		}),
 		setting.Sections("cell", &s.Cells, FollowedCell{}, maxFollowed, func(c *FollowedCell) []setting.Key {
 			return []setting.Key{setting.Required("band", &c.Band, band), setting.Required("bcch_arfcn", &c.BCCH, carrierIn(&c.Band))}
 		}),
+		setting.Sections("uplink", &s.Uplinks, Uplink{}, maxUplinks, func(u *Uplink) []setting.Key {
+			return []setting.Key{setting.Required("band", &u.Band, band), setting.List("arfcns", &u.ARFCNs, carrierIn(&u.Band))}
+		}).OmitEmpty(),
 	}
 }
 
@@ -69,7 +74,7 @@ func deviceKeys(d *board.Config) []setting.Key {
 func radioKeys(r *hal.RadioConfig) []setting.Key {
 	return []setting.Key{
 		setting.Optional("driver", &r.Driver, word),
-		setting.Optional("device", &r.Device, freeText),
+		setting.Optional("device", &r.Device, deviceArguments),
 		sparse("rate_hz", &r.Rate, hertz(baseband.CheckRate)),
 		setting.Optional("clock_source", &r.ClockSource, freeText),
 		setting.Optional("time_source", &r.TimeSource, freeText),
@@ -122,6 +127,15 @@ var (
 			return "", nil
 		}
 		return setting.Identifier.Parse(text)
+	}}
+
+	// deviceArguments may be longer than a name: UHD's can hold the paths of its images.
+	deviceArguments = setting.Kind[string]{Parse: func(text string) (string, error) {
+		const longest = 1024
+		if len(text) > longest || strings.ContainsFunc(text, unicode.IsControl) {
+			return "", fmt.Errorf("%.40q must have at most %d bytes, and no control character", text, longest)
+		}
+		return text, nil
 	}}
 
 	word = setting.Kind[string]{Parse: func(text string) (string, error) { return freeText.Parse(strings.ToLower(text)) }}

@@ -187,6 +187,9 @@ func (n *lmuNode) reload(ctx context.Context) error {
 	if next.ID != old.ID || next.Clock != old.Clock || next.Devices != old.Devices || next.Replays() != old.Replays() {
 		return errors.New(n.Path + ": a change of id, [clock] or [devices], or to or from replay, needs a restart")
 	}
+	if onBoardCount(next) != onBoardCount(old) {
+		return errors.New(n.Path + ": a change in the number of on-board GPSDOs needs a restart")
+	}
 	if err := route.Credentials.Succeeds(n.route.Load().Credentials); err != nil {
 		return fmt.Errorf("%s: %w", n.Path, err)
 	}

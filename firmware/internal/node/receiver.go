@@ -3,7 +3,6 @@ package node
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"slices"
@@ -14,30 +13,15 @@ import (
 	"github.com/utdoa/utdoa/firmware/internal/fabric/wire"
 	"github.com/utdoa/utdoa/firmware/internal/lmu"
 	"github.com/utdoa/utdoa/hal"
-	"github.com/utdoa/utdoa/hal/gpsdo"
 	"github.com/utdoa/utdoa/hal/monitor"
 	"github.com/utdoa/utdoa/hal/replay/live"
 )
 
-var errNoClock = errors.New("no GPSDO is set in [clock], so its samples cannot be timed")
-
-// openClock returns nil if the settings have no GPSDO.
-func openClock(settings *config.Station, log *slog.Logger) (pulses hal.Pulses, closeClock func(), err error) {
-	if !settings.HasClock() {
-		return nil, func() {}, nil
-	}
-	clock, err := gpsdo.Open(settings.Clock, log)
-	if err != nil {
-		return nil, nil, err
-	}
-	return clock, func() { _ = clock.Close() }, nil
-}
-
 // openRadios returns every channel of every radio, in order.
 func openRadios(ctx context.Context, settings *config.Station, pulses hal.Pulses, log *slog.Logger) ([]hal.Radio, error) {
 	var all []hal.Radio
-	for _, radio := range settings.Radios {
-		radio.Pulses, radio.Log = pulses, log
+	for i, radio := range settings.Radios {
+		radio.Pulses, radio.Log = pulsesOf(pulses, i), log
 		channels, err := hal.OpenRadios(ctx, radio)
 		if err != nil {
 			lmu.CloseAll(all)

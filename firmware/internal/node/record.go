@@ -35,7 +35,7 @@ func Record(ctx context.Context, path, output string, start time.Time, options r
 		return nil, err
 	}
 	defer closeClock()
-	radios, err := openRadios(ctx, settings, awaitLock(ctx, pulses, log), log)
+	radios, err := openWhenLocked(ctx, settings, pulses, log)
 	if err != nil {
 		return nil, err
 	}
@@ -71,6 +71,24 @@ func recordChannels(
 	}
 	channels.Wait()
 	return summaries, errors.Join(errs...)
+}
+
+// openWhenLocked opens the radios timed if their clock locks, and untimed if not.
+func openWhenLocked(ctx context.Context, settings *config.Station, pulses hal.Pulses, log *slog.Logger) ([]hal.Radio, error) {
+	if !settings.OnBoardGPSDO() {
+		return openRadios(ctx, settings, awaitLock(ctx, pulses, log), log)
+	}
+	radios, err := openRadios(ctx, settings, pulses, log)
+	if err != nil {
+		return nil, err
+	}
+	for i := range settings.Radios {
+		if awaitLock(ctx, pulsesOf(pulses, i), log) == nil {
+			lmu.CloseAll(radios)
+			return openRadios(ctx, settings, nil, log)
+		}
+	}
+	return radios, nil
 }
 
 // awaitLock returns nil for a clock that does not lock: samples without a time are still worth having.

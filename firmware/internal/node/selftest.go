@@ -8,19 +8,13 @@ import (
 	"os"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
-	"github.com/utdoa/utdoa/dsp/baseband"
-	"github.com/utdoa/utdoa/dsp/unit"
 	"github.com/utdoa/utdoa/dsp/vec"
 	"github.com/utdoa/utdoa/firmware/internal/config"
 	"github.com/utdoa/utdoa/firmware/internal/fabric/bus"
-	"github.com/utdoa/utdoa/firmware/internal/lmu"
-	"github.com/utdoa/utdoa/hal"
 	"github.com/utdoa/utdoa/hal/board"
 	"github.com/utdoa/utdoa/hal/gpsdo"
-	"github.com/utdoa/utdoa/hal/monitor"
 )
 
 // Verdict is how a part of an installation stands.
@@ -56,19 +50,30 @@ func (f *findings) addAll(part string, verdict Verdict, faults []error, sound st
 	}
 }
 
-// SelfTest tries each part of an LMU's installation. The error is for settings that cannot be read at all.
-func SelfTest(ctx context.Context, path string, log *slog.Logger) ([]Finding, error) {
+// SelfTest tries each part of an LMU's installation. The error is for settings that cannot be used at all.
+// list gives the radios that are attached, of the kind that some device's arguments name.
+func SelfTest(ctx context.Context, path string, list RadioLister, log *slog.Logger) ([]Finding, error) {
+	var f findings
 	settings, err := config.LoadStation(path)
 	if err != nil {
+		if settings != nil { // the mend may be a serial
+			f.attached(settings, list)
+		}
+		for _, found := range f {
+			err = fmt.Errorf("%w\nattached: %s", err, found.Detail)
+		}
 		return nil, err
 	}
-	var f findings
 	f.add("settings", Sound, "%s", path)
+	for _, warning := range settings.Warnings() {
+		f.add("settings", Warning, "%s", warning)
+	}
 	f.fabric(path, log)
 	if settings.Devices != (board.Config{}) {
 		f.addAll("devices", Warning, board.Check(settings.Devices), "all that are set respond")
 	}
 	locked := f.clock(ctx, settings)
+	f.attached(settings, list)
 	f.radios(ctx, settings, locked, log)
 	return append(f, Kernels(vec.TimeKernels(time.Now))), ctx.Err()
 }
@@ -115,11 +120,13 @@ func fabricRemedy(err error) string {
 	return "Check that the PDE or NATS server runs, that it listens on this address, and that no firewall is in between."
 }
 
-// clock reports whether there is a GPSDO that locks.
+// clock reports whether there is a GPSDO that may time the radios.
 func (f *findings) clock(ctx context.Context, settings *config.Station) bool {
 	switch {
 	case settings.Replays():
 		f.add("clock", Sound, "recordings stand in for it")
+	case settings.OnBoardGPSDO(): // it is judged once its radio is open
+		return true
 	case !settings.HasClock():
 		f.add("clock", Failed, "%v: give its port and pps, or name a board's profile", errNoClock)
 	default:
@@ -128,66 +135,4 @@ func (f *findings) clock(ctx context.Context, settings *config.Station) bool {
 		return len(faults) == 0
 	}
 	return false
-}
-
-func (f *findings) radios(ctx context.Context, settings *config.Station, locked bool, log *slog.Logger) {
-	var pulses hal.Pulses
-	if locked {
-		clock, closeClock, err := openClock(settings, log)
-		if err != nil {
-			f.add("clock", Failed, "%v", err)
-			return
-		}
-		defer closeClock()
-		pulses = awaitLock(ctx, clock, log)
-	}
-	radios, err := openRadios(ctx, settings, pulses, log)
-	if err != nil {
-		f.add("radio", Failed, "%v. Check its cable and its settings, and stop utdoad lmu, which holds it.", strings.TrimSuffix(err.Error(), "."))
-		return
-	}
-	defer lmu.CloseAll(radios)
-	reports := make([]monitor.Report, len(radios))
-	var channels sync.WaitGroup // a device's channels flow together
-	for i, radio := range radios {
-		channels.Go(func() {
-			reports[i] = monitor.Check(ctx, radio, monitor.CheckOptions{BCCH: cellWithin(settings, radio.Info())})
-		})
-	}
-	channels.Wait()
-	for i, report := range reports {
-		f.radio(radios[i], report)
-	}
-}
-
-// cellWithin returns the carrier of a cell that a radio should hear, or zero.
-func cellWithin(settings *config.Station, info hal.RadioInfo) unit.Hertz {
-	for _, cell := range settings.Cells {
-		if len(info.Centres) > 0 && baseband.Covers(info.Rate, info.Centres[0], cell.Carrier()) {
-			return cell.Carrier()
-		}
-	}
-	return 0
-}
-
-func (f *findings) radio(radio hal.Radio, report monitor.Report) {
-	for _, fault := range report.Faults {
-		verdict := Warning
-		if fault.Unfit {
-			verdict = Failed
-		}
-		f.add("radio", verdict, "%s: %v", report.Radio, fault)
-	}
-	if !report.Fit() {
-		return
-	}
-	if _, err := lmu.New(nil, lmu.Input{Radio: radio}); err != nil {
-		f.add("radio", Failed, "%v", err)
-		return
-	}
-	heard := ""
-	if cell := report.Cell; cell != nil {
-		heard = fmt.Sprintf("; it hears BSIC %d, %+.2f ppm off", cell.BSIC, cell.ReferencePPM)
-	}
-	f.add("radio", Sound, "%s: timed samples at %.0f dBFS%s", report.Radio, report.Stats.LevelDBFS, heard)
 }
