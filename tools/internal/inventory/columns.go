@@ -25,6 +25,7 @@ const (
 	mast
 	band
 	bcch
+	arfcns
 	bsic
 	frameNumber
 	frameTime
@@ -56,6 +57,7 @@ var fields = [fieldCount]struct {
 	mast:        {"mast_m", "mast_height_m mast_height antenna_height_m antenna_height height_agl_m height_agl agl", readNumber},
 	band:        {"band", "frequency_band", readBand},
 	bcch:        {"bcch_arfcn", "bcch bcchno bcch_frequency arfcn", readWhole},
+	arfcns:      {"arfcns", "", readCarriers},
 	bsic:        {"bsic", "", readWhole},
 	frameNumber: {"frame_number", "", readWhole},
 	frameTime:   {"frame_time", "", readTime},
@@ -70,7 +72,7 @@ var fields = [fieldCount]struct {
 
 // The fields that are written, in order, and those without which nothing is.
 var (
-	cellFields   = []field{lac, ci, mcc, mnc, lat, lon, height, ground, band, bcch, bsic, frameNumber, frameTime}
+	cellFields   = []field{lac, ci, mcc, mnc, lat, lon, height, ground, band, bcch, arfcns, bsic, frameNumber, frameTime}
 	lmuFields    = []field{id, lat, lon, height, cableDelay, clockSigma, recordings}
 	neededFields = []field{lat, lon, height, band, bcch, bsic}
 )
@@ -112,6 +114,19 @@ func readCode(t *textfile.Table, column string) string {
 		width = 3
 	}
 	return strings.Repeat("0", max(0, width-len(code))) + code
+}
+
+// readCarriers takes numbers between spaces, bars, commas or semicolons, and returns them between commas.
+func readCarriers(t *textfile.Table, column string) string {
+	var numbers []string
+	for word := range strings.FieldsFuncSeq(t.Text(column), func(r rune) bool { return strings.ContainsRune(" |,;", r) }) {
+		n, err := strconv.ParseUint(word, 10, 10)
+		if err != nil {
+			t.Fail("%s: %.40q is not an ARFCN: list each, as in 62 64 70", column, word)
+		}
+		numbers = append(numbers, strconv.FormatUint(n, 10))
+	}
+	return strings.Join(numbers, ", ")
 }
 
 func readBand(t *textfile.Table, column string) string {

@@ -79,7 +79,7 @@ func (r *tableReader) readRow() {
 		return
 	}
 	key := readWhole(r.table, fields[lac].key) + "/" + readWhole(r.table, fields[ci].key)
-	cell := r.readFields(lac, ci, mcc, mnc, lat, lon, height, ground, mast, band, bcch, frameNumber, frameTime)
+	cell := r.readFields(lac, ci, mcc, mnc, lat, lon, height, ground, mast, band, bcch, arfcns, frameNumber, frameTime)
 	if r.inRow(site) && (!cell.has(lat) || !cell.has(height)) {
 		cell.values[site].text = r.table.Text(fields[site].key)
 	}

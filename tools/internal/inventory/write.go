@@ -79,6 +79,8 @@ func tomlValue(f field, text string) string {
 		value = text
 	case recordings:
 		value = strings.Split(text, "|")
+	case arfcns:
+		return "[" + text + "]"
 	default:
 		return text
 	}

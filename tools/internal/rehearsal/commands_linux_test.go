@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strconv"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -103,7 +104,19 @@ func testTutorial(b bench) {
 	if errorM, err := strconv.ParseFloat(found[1], 64); err != nil || errorM > 25 {
 		b.Errorf("the fix is %s m from the caller", found[1])
 	}
-	b.shell(`for settings in nodes/lmu-*/lmu.toml; do utdoad check "$settings"; done; utdoa check nodes/pde`)
+	b.checkFolders()
+}
+
+// checkFolders has the programs check the nodes' settings, which must leave no cell or carrier unheard.
+func (b bench) checkFolders() {
+	b.Helper()
+	out := b.shell(`for settings in nodes/lmu-*/lmu.toml; do utdoad check "$settings"; done
+		utdoa check nodes/pde nodes/*/lmu.toml`)
+	for line := range strings.Lines(out) {
+		if strings.Contains(line, "warning") && !strings.Contains(line, "it has no channel for a downlink") {
+			b.Error(line)
+		}
+	}
 }
 
 func testScene(b bench) {
@@ -135,10 +148,11 @@ func testScene(b bench) {
 }
 
 func testTwoBands(b bench) {
-	b.shell(`printf '7,24,east,3,10\n7,25,west,860,11\n' >>cells.csv
+	b.shell(`printf '7,24,east,3,10,3 29\n7,25,west,860,11,\n' >>cells.csv
 		utdoa init cells.csv sites.csv
 		utdoa rehearse --cell 7/25 &
 		utdoa call --json >fix.json`)
+	b.checkFolders()
 	var fix struct {
 		ErrorM *float64 `json:"error_m"`
 	}
@@ -154,6 +168,8 @@ func testSlips(b bench) {
 	b.fails("utdoa rehearse --cell 7/99", 2, "has no cell")
 	b.fails("utdoa call", 1, "no rehearsal is running")
 	b.shell("sed -i s/902.4e6/892.4e6/ nodes/lmu-{east,west,north,station}/lmu.toml")
+	b.fails("utdoa rehearse", 2, "no channel receives ARFCN 58")
+	b.shell("sed -i '/^..uplink/,$d' nodes/lmu-{east,west,north,station}/lmu.toml")
 	b.fails("utdoa rehearse", 2, "only 2 sites")
 	b.shell("cp nodes/lmu-{east,market}/lmu.pem")
 	b.fails("utdoa rehearse", 2, "was issued to")

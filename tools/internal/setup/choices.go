@@ -101,7 +101,6 @@ type profile struct {
 	text  []byte
 	Radio struct {
 		Driver string     `toml:"driver"`
-		Device string     `toml:"device"`
 		Rate   unit.Hertz `toml:"rate_hz"`
 	} `toml:"radio"`
 }
@@ -121,8 +120,8 @@ func readProfile(board string) (p profile, err error) {
 	if err := toml.Unmarshal(p.text, &p); err != nil {
 		return p, fmt.Errorf("--board: %s: %w", board, err)
 	}
-	if !p.replays() && (p.Radio.Device == "" || !(p.Radio.Rate >= unit.MHz)) {
-		return p, fmt.Errorf("--board: %s: its [radio] must have a device, and a rate_hz of 1e6 or more", board)
+	if !p.replays() && !(p.Radio.Rate >= unit.MHz) {
+		return p, fmt.Errorf("--board: %s: its [radio] must have a rate_hz of 1e6 or more", board)
 	}
 	return p, nil
 }

@@ -4,8 +4,10 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -81,7 +83,7 @@ func (r *run) describeRadios(text *bytes.Buffer, node *Node, s *site) {
 			radio.serial = fmt.Sprint(unknownSerial, i+1)
 		}
 		if radio.serial != "" {
-			fmt.Fprintf(text, "device = %s\n", Quote(r.profile.Radio.Device+",serial="+radio.serial))
+			fmt.Fprintf(text, "serial = %s\n", Quote(radio.serial))
 		}
 		if radio.rate != r.profile.Radio.Rate {
 			fmt.Fprintf(text, "rate_hz = %se6\n", megahertz(radio.rate))
@@ -91,13 +93,22 @@ func (r *run) describeRadios(text *bytes.Buffer, node *Node, s *site) {
 				megahertz(radio.centre()), gainDB)
 		}
 	}
-	// The LMU follows any further cell once a PDE has asked for it.
-	for _, cell := range s.followed[:min(len(s.followed), maxFollowed)] {
-		fmt.Fprintf(text, "\n[[cell]]\nband = %q\nbcch_arfcn = %d\n", cell.BandName, cell.BCCH)
-	}
+	describeCarriers(text, s)
 	if len(s.UplinkSerials) > node.UplinkRadios || len(s.DownlinkSerials) > node.DownlinkRadios {
 		r.warn("the site %q lists more serials than it needs: %d for the uplink, and %d for the downlink",
 			s.ID, node.UplinkRadios, node.DownlinkRadios)
+	}
+}
+
+// describeCarriers lists what the radios are for, to which utdoad check then holds any edit of them.
+func describeCarriers(text *bytes.Buffer, s *site) {
+	for _, band := range slices.Sorted(maps.Keys(s.arfcns)) {
+		numbers := strings.ReplaceAll(fmt.Sprintf("%d", slices.Sorted(slices.Values(s.arfcns[band]))), " ", ", ")
+		fmt.Fprintf(text, "\n[[uplink]]\nband = %q\narfcns = %s\n", band, numbers)
+	}
+	// The LMU follows any further cell once a PDE has asked for it.
+	for _, cell := range s.followed[:min(len(s.followed), maxFollowed)] {
+		fmt.Fprintf(text, "\n[[cell]]\nband = %q\nbcch_arfcn = %d\n", cell.BandName, cell.BCCH)
 	}
 }
 
@@ -115,7 +126,7 @@ func (r *run) warnOfSerials() {
 	}
 	if len(lacking) > 0 {
 		r.warn("a site with several radios cannot open them without their serials, which %s lack: add the columns "+
-			"uplink_serial and downlink_serial to the list of sites. utdoad selftest shows them", Some(lacking))
+			"uplink_serial and downlink_serial to the list of sites. utdoad selftest --radios shows them", Some(lacking))
 	}
 }
 

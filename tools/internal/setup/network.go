@@ -53,13 +53,14 @@ func (a Antenna) Point() geo.Point { return geo.Point{Lat: a.Lat, Lon: a.Lon, He
 // Cell is a [[cell]].
 type Cell struct {
 	Antenna
-	LAC       uint16    `json:"lac"`
-	CI        uint16    `json:"ci"`
-	GroundM   *float64  `json:"ground_m"`
-	BandName  string    `json:"band"`
-	BCCH      gsm.ARFCN `json:"bcch_arfcn"`
-	BSIC      gsm.BSIC  `json:"bsic"`
-	FrameTime string    `json:"frame_time"`
+	LAC       uint16      `json:"lac"`
+	CI        uint16      `json:"ci"`
+	GroundM   *float64    `json:"ground_m"`
+	BandName  string      `json:"band"`
+	BCCH      gsm.ARFCN   `json:"bcch_arfcn"`
+	ARFCNs    []gsm.ARFCN `json:"arfcns"`
+	BSIC      gsm.BSIC    `json:"bsic"`
+	FrameTime string      `json:"frame_time"`
 }
 
 func (c *Cell) String() string { return fmt.Sprintf("%d/%d", c.LAC, c.CI) }

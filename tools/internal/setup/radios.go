@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	passband        = 0.8            // of the rate: a B200's half-band filters pass 83%
+	passband        = 0.831          // of the rate, over which a B200's half-band filters are flat
 	widestRate      = 6.6 * unit.MHz // assumed to be the most that a small board keeps up with
 	defaultAntennas = 2              // for diversity
 	radioChannels   = 2              // of a B210, on one tuner
@@ -25,7 +25,8 @@ type site struct {
 	*LMU
 	inventory.Equipment
 	uplinks  []unit.Hertz
-	followed []*Cell // whose timing it must learn from the downlink
+	arfcns   map[gsm.Band][]gsm.ARFCN // those of the uplinks that belong to cells
+	followed []*Cell                  // whose timing it must learn from the downlink
 	radios   []radio
 }
 
@@ -53,7 +54,7 @@ func (r *run) planSites(rate unit.Hertz) ([]*site, error) {
 	sites := make([]*site, len(r.network.LMUs))
 	for i := range sites {
 		lmu := &r.network.LMUs[i]
-		sites[i] = &site{LMU: lmu, Equipment: r.Equipment[lmu.key()]}
+		sites[i] = &site{LMU: lmu, Equipment: r.Equipment[lmu.key()], arfcns: map[gsm.Band][]gsm.ARFCN{}}
 		if len(r.Scene.RecordingsOf(lmu)) > 0 {
 			sites[i].uplinks = slices.Clone(r.Scene.Carriers)
 		}
@@ -70,7 +71,7 @@ func (r *run) planSites(rate unit.Hertz) ([]*site, error) {
 	owners := map[string]string{}
 	for _, s := range sites {
 		if len(s.uplinks) == 0 { // the settings warn of a site so far out
-			s.uplinks = append(s.uplinks, r.network.nearestCell(s.LMU).Uplink())
+			s.serve(r.network.nearestCell(s.LMU))
 		}
 		if err := s.equip(rate); err != nil {
 			return nil, fmt.Errorf("the site %q %w", s.ID, err)
@@ -89,7 +90,7 @@ func (r *run) planSites(rate unit.Hertz) ([]*site, error) {
 // not stated: the nearest that is known to have a radio for that, or else the nearest.
 func assign(cell *Cell, near []*site) {
 	for _, s := range near {
-		s.uplinks = append(s.uplinks, cell.Uplink())
+		s.serve(cell)
 	}
 	if cell.FrameTime != "" || len(near) == 0 {
 		return
@@ -97,6 +98,17 @@ func assign(cell *Cell, near []*site) {
 	s := near[max(0, slices.IndexFunc(near, func(s *site) bool { return len(s.DownlinkSerials) > 0 }))]
 	if !slices.ContainsFunc(s.followed, func(c *Cell) bool { return c.downlink() == cell.downlink() }) {
 		s.followed = append(s.followed, cell)
+	}
+}
+
+// serve adds a cell's carriers to those that the site receives.
+func (s *site) serve(cell *Cell) {
+	band := cell.Band()
+	for _, number := range append([]gsm.ARFCN{cell.BCCH}, cell.ARFCNs...) {
+		if !slices.Contains(s.arfcns[band], number) {
+			carrier, _ := band.Uplink(number) // it was checked when loaded
+			s.arfcns[band], s.uplinks = append(s.arfcns[band], number), append(s.uplinks, carrier)
+		}
 	}
 }
 

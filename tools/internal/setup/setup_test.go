@@ -135,7 +135,7 @@ func TestFoldersHoldOnlyTheirOwnKey(t *testing.T) {
 	d.has("nodes/pde/network.toml", `listen = "0.0.0.0:4222"`, `allow = ["192.0.2.20/32"]`)
 	d.has("nodes/pde/services.conf", "--listen :9533")
 	d.has("nodes/lmu-market/lmu.toml", "nats://pde.example:4222", "30AD2C1", "902.4e6",
-		"30AD2D1", "947.4e6", "bcch_arfcn = 59")
+		"arfcns = [58, 59, 60, 62, 64, 65, 66]", "30AD2D1", "947.4e6", "bcch_arfcn = 59")
 }
 
 func TestASecondRunChangesNothing(t *testing.T) {
@@ -233,6 +233,7 @@ func TestBadInputChangesNothing(t *testing.T) {
 		"not a file of public":     {choices: Choices{SSHKeys: "nodes/pde/pde.pem"}},
 		"goes onto the boards":     {choices: Choices{Authority: "nodes/pde/keys"}},
 		"line 3: this cell has no": {file: "cells.csv", old: "65,18", with: "65,"},
+		"is not an ARFCN":          {file: "cells.csv", old: "62 64", with: "62-64"},
 		"is listed twice":          {file: "sites.csv", old: "30AD2C2", with: "30AD2C1"},
 		"make the column text":     {file: "sites.csv", old: "30AD2C2", with: "3.12E+48"},
 		"edited to 97.5 here":      {file: "sites.csv", old: "141.0", with: "150"},
@@ -265,7 +266,7 @@ func TestAStrangersFolderIsLeftAlone(t *testing.T) {
 
 func TestFurtherRadiosNeedSerials(t *testing.T) {
 	d := newDesk(t)
-	d.edit("cells.csv", "", "7,24,east,3,10\n")
+	d.edit("cells.csv", "", "7,24,east,3,10,\n")
 	report := d.init(Choices{})
 	d.expect(report, "main market north east harbour station west", "without their serials")
 	if market := report.Nodes[1]; market.UplinkRadios != 2 || market.DownlinkRadios != 2 {
@@ -275,8 +276,8 @@ func TestFurtherRadiosNeedSerials(t *testing.T) {
 
 func TestCover(t *testing.T) {
 	const rate = 26 * unit.MHz / 12
-	got := cover([]unit.Hertz{905.0e6, 890.2e6, 900.0e6, 905.2e6, 891.6e6, 908.2e6, 890.2e6}, rate)
-	want := []tuning{{890.2e6, 891.6e6, rate}, {900.0e6, 905.0e6, 3 * rate}, {905.2e6, 908.2e6, 2 * rate}}
+	got := cover([]unit.Hertz{905.2e6, 890.2e6, 900.0e6, 905.4e6, 891.8e6, 908.2e6, 890.2e6}, rate)
+	want := []tuning{{890.2e6, 891.8e6, rate}, {900.0e6, 905.2e6, 3 * rate}, {905.4e6, 908.2e6, 2 * rate}}
 	if !slices.EqualFunc(got, want, func(a, b tuning) bool {
 		return a.low == b.low && a.high == b.high && math.Abs(float64(a.rate-b.rate)) < 1e-3
 	}) {
