@@ -28,11 +28,10 @@ type Clock struct {
 	closed  <-chan struct{}
 	readers sync.WaitGroup
 
-	mu       sync.Mutex
-	machine  *machine
-	next     *edge
-	logged   hal.ClockStatus
-	loggedAt time.Time
+	mu      sync.Mutex
+	machine *machine
+	next    *edge
+	news    news
 }
 
 var _ hal.Pulses = (*Clock)(nil)
@@ -140,11 +139,7 @@ func (c *Clock) update(change func(*machine)) {
 	change(c.machine)
 	now := time.Now()
 	status := c.machine.status(now)
-	// A reason can change every second, so it is logged only now and then.
-	news := status.State != c.logged.State || status.Reason != c.logged.Reason && now.Sub(c.loggedAt) > 30*time.Second
-	if news {
-		c.logged, c.loggedAt = status, now
-	}
+	news := c.news.note(status, now)
 	c.mu.Unlock()
 	if news {
 		c.logStatus(status, now)

@@ -18,6 +18,7 @@ import (
 
 	"github.com/utdoa/utdoa/dsp/geo"
 	"github.com/utdoa/utdoa/dsp/testenv"
+	"github.com/utdoa/utdoa/firmware/internal/config"
 	"github.com/utdoa/utdoa/firmware/internal/netnstest"
 	"github.com/utdoa/utdoa/hal/textfile"
 	"github.com/utdoa/utdoa/rpp"
@@ -41,6 +42,7 @@ type host struct {
 	space    *netnstest.Namespace
 	ports    map[int]int
 	line     []string
+	env      []string
 	process  *exec.Cmd
 }
 
@@ -176,8 +178,8 @@ func (h *host) start() {
 	defer log.Close()
 	h.process = exec.Command(filepath.Join(programs, h.line[0]), h.line[1:]...)
 	h.process.Dir, h.process.Stdout, h.process.Stderr = filepath.Join(h.dir, "keys"), log, log
-	h.process.Env = []string{} // not even a service manager's socket
-	if h.space != nil {        // whose thread lasts as long as the test
+	h.process.Env = append([]string{}, h.env...) // not even a service manager's socket
+	if h.space != nil {                          // whose thread lasts as long as the test
 		h.process.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	}
 	h.inside(func() { err = h.process.Start() })
@@ -223,19 +225,24 @@ func (h *host) awaitFleet(lmus []*host) {
 	}
 }
 
+// newLMUs sets up the scene's first sites, each with all its recordings.
 func (r *rig) newLMUs(count int, urls string) (lmus []*host) {
-	for i := range count {
-		h := r.newHost(fmt.Sprintf("lmu%02d", i+1))
+	network, err := config.Load(filepath.Join(r.dir, "scene/network.toml"))
+	r.check(err)
+	for _, site := range network.LMUs[:count] {
+		h := r.newHost(site.ID)
 		r.utdoa("enrol", "--dir", "keys", "lmu", h.name)
-		r.write(h.name+".toml", fmt.Sprintf(`[fabric]
+		settings := fmt.Sprintf(`[fabric]
 urls = [%s]
 credentials = "keys/lmu-%s.pem"
 [[radio]]
 driver = "replay"
 loop = "480ms"
-[[radio.channel]]
-recording = "scene/%[2]s.sigmf-meta"
-`, urls, h.name))
+`, urls, h.name)
+		for _, recording := range site.Recordings {
+			settings += fmt.Sprintf("[[radio.channel]]\nrecording = %q\n", recording)
+		}
+		r.write(h.name+".toml", settings)
 		h.line = []string{"utdoad", "lmu", "../" + h.name + ".toml"}
 		lmus = append(lmus, h)
 	}

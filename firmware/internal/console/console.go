@@ -17,6 +17,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"github.com/utdoa/utdoa/firmware/internal/config"
+	"github.com/utdoa/utdoa/firmware/internal/throttle"
 	"github.com/utdoa/utdoa/rpp"
 )
 
@@ -34,6 +35,8 @@ type Console struct {
 	secrets atomic.Pointer[secrets]
 	metrics *callMetrics
 
+	passwords *throttle.Throttle
+
 	mu sync.Mutex
 	node
 }
@@ -44,6 +47,7 @@ type node struct {
 	status    func() Status
 	calls     history
 	reloadErr error
+	lost      string // by a reload
 	draining  bool
 }
 
@@ -76,6 +80,7 @@ func Listen(options Options, role string, log *slog.Logger) (*Console, error) {
 
 	c := &Console{options: options, role: role, started: time.Now(), served: make(chan struct{}), metrics: newCallMetrics()}
 	c.secrets.Store(loaded)
+	c.passwords = throttle.New(log.With("port", "console"))
 	c.url = "http://" + listener.Addr().String() + "/"
 	if loaded.certificate != nil {
 		c.url = "https://" + listener.Addr().String() + "/"
@@ -165,6 +170,9 @@ func (c *Console) Reloaded(err error) error {
 	c.change(func() { c.reloadErr = err })
 	return err
 }
+
+// SetLosses raises an alarm that names what a reload has lost, or with nothing ends it.
+func (c *Console) SetLosses(lost string) { c.change(func() { c.lost = lost }) }
 
 // Drain says that the node is stopping, so that /healthz fails from now on.
 func (c *Console) Drain() { c.change(func() { c.draining = true }) }

@@ -69,7 +69,8 @@ func (r *tableReader) checkHeader() {
 
 func (r *tableReader) readRow() {
 	if !r.inHeader(ci) || r.inRow(id) && !slices.ContainsFunc([]field{lac, ci, band, bcch, bsic}, r.inRow) {
-		lmu := r.readFields(id, site, lat, lon, height, ground, mast, cableDelay, clockSigma, recordings)
+		lmu := r.readFields(id, site, lat, lon, height, ground, mast, cableDelay, clockSigma, recordings,
+			uplinkAntennas, uplinkSerial, downlinkSerial)
 		r.add(&r.lmus, strings.ToLower(r.table.Text(fields[id].key)), lmu)
 		return
 	}
@@ -78,7 +79,7 @@ func (r *tableReader) readRow() {
 		return
 	}
 	key := readWhole(r.table, fields[lac].key) + "/" + readWhole(r.table, fields[ci].key)
-	cell := r.readFields(lac, ci, mcc, mnc, lat, lon, height, ground, mast, band, bcch, frameNumber, frameTime)
+	cell := r.readFields(lac, ci, mcc, mnc, lat, lon, height, ground, mast, band, bcch, arfcns, frameNumber, frameTime)
 	if r.inRow(site) && (!cell.has(lat) || !cell.has(height)) {
 		cell.values[site].text = r.table.Text(fields[site].key)
 	}
