@@ -21,6 +21,8 @@ type PDE struct {
 	repeaters map[*config.Cell][]*config.Repeater // by donor
 	places    []geo.Vector                        // of the LMUs
 	log       *slog.Logger
+
+	latenesses latenesses
 }
 
 // Fleet is how a PDE reaches the LMUs.
@@ -65,6 +67,7 @@ func (p *PDE) Locate(ctx context.Context, fleet Fleet, request *rpp.Request) *Re
 	result := &Result{Err: c.prepare(ctx)}
 	if result.Err == nil {
 		result = c.listen(ctx)
+		c.learnSharedDelay(result)
 	}
 	c.release()
 	c.describe(result)

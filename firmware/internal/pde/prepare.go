@@ -49,6 +49,7 @@ type call struct {
 	sites   []*site // tasked, nearest the cell first
 	others  []*site // considered, but not fit to be tasked
 
+	shared  delayBound
 	began   time.Time // the call's first frame, by the host's clock
 	sampled time.Time // the end of the present round's last
 
@@ -87,7 +88,7 @@ func (c *call) prepare(ctx context.Context) (err error) {
 		return err
 	}
 	c.task.Call, c.ring = fabric.CallID(rand.Uint64()), advanceRing(&c.request.Radio, c.cell.Antenna)
-	c.began = time.Now()
+	c.began, c.shared = time.Now(), c.boundSharedDelay()
 	ready := c.withoutSlowSites(ctx, c.readySites())
 	if len(ready) < 3 {
 		return failed(rpp.DiagnosticInsufficientResources, "only %d sites of %s within %.0f km of the cell are ready, and a fix needs three%s",
@@ -113,7 +114,7 @@ func (c *call) prepare(ctx context.Context) (err error) {
 	slices.SortStableFunc(c.sites, nearerCell)
 	c.links = len(c.sites)
 	for i, s := range c.sites {
-		s.rank, s.task, s.sharedNS = i, c.task, c.sharedDelayLimit()
+		s.rank, s.task, s.sharedNS = i, c.task, c.shared.ns
 		for _, ns := range s.AntennaDelayNS {
 			s.task.AntennaDelays = append(s.task.AntennaDelays, time.Duration(math.Round(ns-s.AntennaDelayNS[0])))
 		}

@@ -131,8 +131,8 @@ func (s *solution) advanceFits(r *config.Repeater) bool {
 func (s *solution) timesFit(r *config.Repeater) bool {
 	const multipathNS = 2000.0
 	leftNS := func(site *Site) float64 { return site.PeakNS - site.Antenna.Distance(r.Antenna)/unit.LightSpeed }
-	sentNS := s.sharedDelayLimit()/2 - s.cell.Antenna.Distance(r.Antenna)/unit.LightSpeed
-	room := s.sharedDelayLimit()/2 + timingSlackNS
+	sentNS := s.shared.ns/2 - s.cell.Antenna.Distance(r.Antenna)/unit.LightSpeed
+	room := s.shared.ns/2 + timingSlackNS
 	if home := s.cellSite(); home != nil {
 		if !s.onTimeAtCell(home, timingSlackNS, 1.25*usualLatenessNS) {
 			return false

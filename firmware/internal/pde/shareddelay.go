@@ -1,6 +1,9 @@
 package pde
 
 import (
+	"slices"
+	"sync"
+
 	"github.com/utdoa/utdoa/dsp/mlat"
 	"github.com/utdoa/utdoa/dsp/unit"
 )
@@ -9,25 +12,74 @@ import (
 // frame_time it makes the caller look late, as another cell's caller does. Geometry tells them apart:
 // that caller is on time at its own mast, and so is late at ours by the difference of the two ranges.
 
-// maxSharedDelayNS is the most that is allowed for. Assumed: it is about what a radio's filters add.
-const maxSharedDelayNS = 10_000.0
+const (
+	// maxSharedDelayNS is the most that is allowed for. Assumed: it is about what a radio's filters add.
+	maxSharedDelayNS = 10_000.0
 
-// sharedDelayLimit is zero where the frame timing is heard, since the same delay is then in both.
-func (c *call) sharedDelayLimit() float64 {
-	if c.cell.Timing == nil {
-		return 0
-	}
-	return maxSharedDelayNS
+	// A PDE knows the delay from so many fixes on, as the median of the latest. Assumed: a caller's own
+	// timing is within 2 us, so the median is within about 0.6 us.
+	leastDelayFixes, mostDelayFixes = 9, 31
+)
+
+// latenesses are those of a PDE's latest fixes, in nanoseconds.
+type latenesses struct {
+	mu     sync.Mutex
+	latest []float64
 }
 
-// sharedDelay is how many nanoseconds of a fix's lateness are put down to the sites: those that
-// no other mast's timing advance would explain.
+func (l *latenesses) add(ns float64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if len(l.latest) == mostDelayFixes {
+		l.latest = slices.Delete(l.latest, 0, 1)
+	}
+	l.latest = append(l.latest, ns)
+}
+
+// sharedDelay returns what the fixes show of it, if they are enough.
+func (l *latenesses) sharedDelay() (ns float64, known bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if len(l.latest) < leastDelayFixes {
+		return 0, false
+	}
+	return min(max(middle(l.latest), 0), maxSharedDelayNS), true
+}
+
+// delayBound is what a call allows for: a delay of ns if that is known, and else any up to it.
+type delayBound struct {
+	ns    float64
+	known bool
+}
+
+func (c *call) boundSharedDelay() delayBound {
+	if c.cell.Timing == nil { // the frame timing is heard, so the same delay is in both
+		return delayBound{known: true}
+	}
+	if ns, known := c.latenesses.sharedDelay(); known {
+		return delayBound{ns, true}
+	}
+	return delayBound{ns: maxSharedDelayNS}
+}
+
+// learnSharedDelay takes in how late a call's fix was, unless a repeater may have made it so.
+func (c *call) learnSharedDelay(result *Result) {
+	if result.Err == nil && c.cell.Timing != nil && c.caller.outcome.straight {
+		c.latenesses.add(c.caller.outcome.lateNS)
+	}
+}
+
+// sharedDelay is how many nanoseconds of a fix's lateness are put down to the sites. Unless that is
+// known, it is those that no other mast's timing advance would explain.
 func (s *solution) sharedDelay(fix *mlat.Fix) float64 {
+	if s.shared.known {
+		return s.shared.ns
+	}
 	late, distance := s.lateness(fix), fix.Point.Distance(s.cell.Antenna)
 	if !s.plainlyTheCells(distance) {
 		late -= (distance - s.nearestMast(fix)) / unit.LightSpeed
 	}
-	return min(max(late, 0), s.sharedDelayLimit())
+	return min(max(late, 0), s.shared.ns)
 }
 
 // plainlyTheCells reports whether both the range and the levels show an emitter to be the cell's caller.
@@ -48,7 +100,7 @@ func (s *solution) nearestMast(fix *mlat.Fix) float64 {
 // onTimeAtCell reports whether the cell's own site has the bursts no earlier and no later than so
 // many nanoseconds, but for a shared delay.
 func (c *call) onTimeAtCell(home *Site, earlyNS, lateNS float64) bool {
-	return home.PeakNS >= -earlyNS && home.PeakNS <= lateNS+c.sharedDelayLimit()
+	return home.PeakNS >= -earlyNS && home.PeakNS <= lateNS+c.shared.ns
 }
 
 // sharedDelayAtCell is sharedDelay for an emitter that may be behind a repeater, so that only the
@@ -56,11 +108,13 @@ func (c *call) onTimeAtCell(home *Site, earlyNS, lateNS float64) bool {
 func (s *solution) sharedDelayAtCell(fix *mlat.Fix, fixed bool) float64 {
 	home := s.cellSite()
 	switch {
+	case s.shared.known:
+		return s.shared.ns
 	case !fixed:
 		return 0
 	case home == nil:
 		return s.sharedDelay(fix)
 	}
 	explained := (fix.Point.Distance(s.cell.Antenna) - s.nearestMast(fix)) / unit.LightSpeed
-	return min(max(home.PeakNS-explained, 0), s.sharedDelayLimit())
+	return min(max(home.PeakNS-explained, 0), s.shared.ns)
 }

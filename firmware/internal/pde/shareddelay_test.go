@@ -2,6 +2,7 @@ package pde
 
 import (
 	"errors"
+	"math"
 	"testing"
 )
 
@@ -30,5 +31,35 @@ func TestASharedDelayLetsNobodyElseIn(t *testing.T) {
 		if r := newScene(t, "open").delayAll(ns); !errors.Is(r.Err, errForeign) {
 			t.Errorf("%+.0f ns off its time: %v", ns, r.Err)
 		}
+	}
+}
+
+func TestTheSharedDelayIsLearnt(t *testing.T) {
+	const delayNS = 7000
+	s := newScene(t, "open")
+	s.delayAll(delayNS)
+	p := s.pde()
+	bound := func() delayBound { return (&call{PDE: p, cell: &s.network.Cells[0]}).boundSharedDelay() }
+	for range leastDelayFixes {
+		if bound().known {
+			t.Fatal("it is known too soon")
+		}
+		s.mustFix(p.Locate(s.Context(), s.fleet(), &s.request), 15)
+	}
+	if b := bound(); !b.known || math.Abs(b.ns-delayNS) > usualLatenessNS {
+		t.Errorf("%+v", b)
+	}
+	s.mustFix(p.Locate(s.Context(), s.fleet(), &s.request), 15)
+}
+
+func TestANetworkThatIsKnownToBeOnTimeExcusesNobody(t *testing.T) {
+	s := newScene(t, "open")
+	s.mustFix(s.delayAll(maxSharedDelayNS+1500), 15)
+	p := s.pde()
+	for range 2 * mostDelayFixes {
+		p.latenesses.add(0)
+	}
+	if r := p.Locate(s.Context(), s.fleet(), &s.request); !errors.Is(r.Err, errForeign) {
+		t.Errorf("a late caller: %v", r.Err)
 	}
 }

@@ -47,6 +47,10 @@ type outcome struct {
 	Result
 	conditions toa.Conditions
 	suspicion  float64 // that the fix is of another cell's caller: see rightCaller
+
+	// The fix is of bursts that came by no repeater, and reach the cell so long after their time.
+	straight bool
+	lateNS   float64
 }
 
 // solution is the work on an outcome.
@@ -167,6 +171,7 @@ func (s *solution) locate(e *emitter) error {
 	if fix.Ellipse.SemiMajor > maxSemiMajor {
 		return failed(rpp.DiagnosticInsufficientData, "the sites' geometry leaves the caller anywhere along %.1f km", fix.Ellipse.SemiMajor/500)
 	}
+	s.straight, s.lateNS = true, s.lateness(&fix)
 	s.accept(&fix)
 	return nil
 }

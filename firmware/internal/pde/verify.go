@@ -31,7 +31,7 @@ func (s *solution) rightCaller(fix *mlat.Fix) error {
 	distance, lateNS := fix.Point.Distance(s.cell.Antenna), s.lateness(fix)
 	slack := 2*advanceEdge + excuse
 	offTime := math.Abs(lateNS-s.sharedDelay(fix)) > timingSlackNS+excuse/unit.LightSpeed
-	tooLate := lateNS > max(s.sharedDelayLimit()+latestNS, timingSlackNS)+excuse/unit.LightSpeed
+	tooLate := lateNS > max(s.shared.ns+latestNS, timingSlackNS)+excuse/unit.LightSpeed
 	s.suspicion = s.suspect(fix)
 	switch {
 	case distance > s.ring.Outer+slack:
