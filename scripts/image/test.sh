@@ -164,6 +164,7 @@ holds "the manual's links lead to files" /usr/share/doc/utdoa <scripts/check-lin
 holds "the LMU's unit can open GPIO, a serial port, PPS and the watchdog, and no disk" <<'END'
 	ldattach pps /dev/ttyS0
 	udevadm settle
+	ls -l /dev/{gpiochip0,ttyS0,pps0,watchdog}
 	mkdir -p /run/systemd/system/utdoa-lmu.service.d
 	cat >/run/systemd/system/utdoa-lmu.service.d/devices.conf <<'UNIT'
 [Service]
