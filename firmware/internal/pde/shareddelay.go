@@ -20,14 +20,33 @@ func (c *call) sharedDelayLimit() float64 {
 	return maxSharedDelayNS
 }
 
-// sharedDelay is how many nanoseconds of a fix's lateness are put down to the sites: those that
-// no other mast's timing advance would explain.
+// sharedDelay is how many nanoseconds of a fix's lateness are put down to the sites.
 func (s *solution) sharedDelay(fix *mlat.Fix) float64 {
-	late, distance := s.lateness(fix), fix.Point.Distance(s.cell.Antenna)
-	if !s.plainlyTheCells(distance) {
-		late -= (distance - s.nearestMast(fix)) / unit.LightSpeed
+	late := s.lateness(fix)
+	if !s.plainlyTheCells(fix.Point.Distance(s.cell.Antenna)) {
+		late = s.unexplained(late, fix)
 	}
 	return min(max(late, 0), s.sharedDelayLimit())
+}
+
+// unexplained is the part of a lateness that another mast's timing advance would not give. It is
+// all of it if the bursts are later than even a caller's with no advance.
+func (s *solution) unexplained(lateNS float64, fix *mlat.Fix) float64 {
+	if lateNS > fix.Point.Distance(s.cell.Antenna)/unit.LightSpeed+usualLatenessNS/2 {
+		return lateNS
+	}
+	return lateNS - s.foreignLateness(fix)
+}
+
+// foreignLateness is the most nanoseconds by which another cell's caller at a fix would be late.
+// Without a timing advance nothing else checks the range, so a mast without a site is allowed for too.
+func (s *solution) foreignLateness(fix *mlat.Fix) float64 {
+	const usualCellRange = 1500.0 // m; assumed
+	nearest := s.nearestMast(fix)
+	if !s.hasAdvance() {
+		nearest = min(nearest, usualCellRange)
+	}
+	return (fix.Point.Distance(s.cell.Antenna) - nearest) / unit.LightSpeed
 }
 
 // plainlyTheCells reports whether both the range and the levels show an emitter to be the cell's caller.
@@ -61,6 +80,5 @@ func (s *solution) sharedDelayAtCell(fix *mlat.Fix, fixed bool) float64 {
 	case home == nil:
 		return s.sharedDelay(fix)
 	}
-	explained := (fix.Point.Distance(s.cell.Antenna) - s.nearestMast(fix)) / unit.LightSpeed
-	return min(max(home.PeakNS-explained, 0), s.sharedDelayLimit())
+	return min(max(s.unexplained(home.PeakNS, fix), 0), s.sharedDelayLimit())
 }
