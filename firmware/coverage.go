@@ -34,13 +34,13 @@ func (s *Settings) Coverage(lmuSettings []string, request *rpp.Request) (warning
 		}
 		name := fmt.Sprintf("%s: cell %d/%d", s.network.Path, cell.LAC, cell.CI)
 		if downlink, _ := cell.Band.Downlink(cell.BCCH); cell.Timing == nil && receiving(sites, downlink) == 0 {
-			warnings = append(warnings, fmt.Sprintf("%s has no frame_time, and no site in range receives its downlink on %v, "+
-				"so none of its callers can be located", name, downlink))
+			warnings = append(warnings, fmt.Sprintf("%s has no frame_time, and no site in range receives "+
+				"its downlink on %v, so none of its callers can be located", name, downlink))
 		}
 		enough := func(carrier unit.Hertz) bool { return receiving(sites, carrier) >= min(3, len(sites)) }
 		if lost := config.Uplinks(cell.Band, carriersOf(cell, request), enough); lost != "" {
-			warnings = append(warnings, fmt.Sprintf("%s: fewer than three sites' radios cover %s, so calls and hops there are lost",
-				name, lost))
+			warnings = append(warnings, fmt.Sprintf("%s: fewer than three sites' radios cover %s, "+
+				"so calls and hops there are lost", name, lost))
 		}
 		if len(warnings) > most {
 			return append(warnings[:most], s.network.Path+": further warnings are left out"), nil

@@ -23,7 +23,8 @@ func (c RadioConfig) Validate() error {
 	master, err := args.MasterClock()
 	switch {
 	case err != nil:
-		return fmt.Errorf("has the master_clock_rate %.40q, which is not a number such as 26e6", args["master_clock_rate"])
+		return fmt.Errorf("has the master_clock_rate %.40q, which is not a number such as 26e6",
+			args["master_clock_rate"])
 	case strings.ContainsAny(c.Serial, ",="):
 		return fmt.Errorf("has the serial %.40q, which should be only the radio's own, such as 30AD2C5", c.Serial)
 	case c.Serial != "" && args["serial"] != "" && args["serial"] != c.Serial:

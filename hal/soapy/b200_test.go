@@ -126,6 +126,9 @@ func testOnBoardGPSDO(t *testing.T) {
 	if status := config.Pulses.Status(); !status.State.Usable() || status.SigmaNS < 50 || status.SigmaNS > 60 {
 		t.Errorf("%+v", status)
 	}
+	if faults := hal.FaultsOf(radios[0]); len(faults) > 0 {
+		t.Errorf("an ordinary start left %v", faults)
+	}
 }
 
 // testColdGPSDO has a fix, which is all that UHD's gps_locked tells.

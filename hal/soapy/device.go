@@ -37,7 +37,8 @@ type tuning struct {
 }
 
 func (t tuning) equal(other tuning) bool {
-	return t.rate == other.rate && t.class == other.class && t.delay == other.delay && slices.Equal(t.centres, other.centres)
+	sameRadio := t.class == other.class && t.delay == other.delay
+	return sameRadio && t.rate == other.rate && slices.Equal(t.centres, other.centres)
 }
 
 func openDevice(lib *library, config hal.RadioConfig) (*device, error) {
@@ -127,7 +128,8 @@ func (d *device) setFilters() error {
 			return err
 		}
 	}
-	if err := d.lib.try("reading the bandwidth", func() { bandwidth = d.lib.bandwidth(d.handle, receive, 0) }); err != nil {
+	err := d.lib.try("reading the bandwidth", func() { bandwidth = d.lib.bandwidth(d.handle, receive, 0) })
+	if err != nil {
 		return err
 	}
 	if !(master > 0 && bandwidth > 0) {

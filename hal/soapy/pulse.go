@@ -134,10 +134,12 @@ func (c *pulseCheck) offsetFault(offset, span time.Duration) hal.Fault {
 	}
 }
 
+const clockRemedy = "Wait for the GPSDO to lock, and check its antenna if it does not."
+
 func clockFault(cause string) hal.Fault {
 	return hal.Fault{
 		Kind: hal.FaultPulse, Unfit: true, Detail: "its time cannot be set or checked: " + cause,
-		Remedy: "Wait for the GPSDO to lock, and check its antenna if it does not.",
+		Remedy: clockRemedy,
 	}
 }
 

@@ -99,7 +99,7 @@ func (s *stamped) date(count int, read readResult, lost bool) (unit.GPSTime, ver
 		if lost {
 			verdict = afterGap // stamps that count samples do not show it
 		}
-	case timed && lost && step > 0 && at <= s.clock.Status().Now.Add(clockSlack):
+	case timed && lost && step > 0 && s.possible(at):
 		verdict = afterGap
 	case !s.odd: // one bad stamp costs one block
 		s.odd, s.next = true, s.next.AddSamples(int64(count), s.rate)
@@ -113,6 +113,13 @@ func (s *stamped) date(count int, read readResult, lost bool) (unit.GPSTime, ver
 	}
 	s.odd, s.next = false, at.AddSamples(int64(count), s.rate)
 	return at, verdict, nil
+}
+
+// possible refuses a stamp from the future. A clock without a time, as after a stall of the
+// host's, cannot tell; but until it has one again, no pulse releases the samples either.
+func (s *stamped) possible(at unit.GPSTime) bool {
+	now := s.clock.Status().Now
+	return now == 0 || at <= now.Add(clockSlack)
 }
 
 // counted dates the blocks of an untimed stream by counting from zero. It

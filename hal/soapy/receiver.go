@@ -92,6 +92,9 @@ func (r *receiver) adopt(t tuning) {
 		if info.Delay = t.delay; r.held() {
 			info.Latency += time.Second + pulsePoll
 		}
+		if t.delay == 0 {
+			r.config.Log.Info("the radio's own delay is not known: put it in cable_delay_ns", "radio", r.config.Device)
+		}
 		r.fault = hal.Fault{Kind: hal.FaultUntimed, Unfit: true, Detail: "its time is being set", Remedy: "Wait for three pulses."}
 	}
 	for i, centre := range t.centres {
@@ -225,9 +228,10 @@ func (r *receiver) report(fault hal.Fault) {
 
 // mend needs the lock.
 func (r *receiver) mend() {
+	starting := r.mendedAt.IsZero() && r.fault.Remedy == clockRemedy
 	switch {
-	case r.fault.Kind == hal.FaultUntimed: // the first latch is no fault to remember
-		r.fault = hal.Fault{}
+	case r.fault.Kind == hal.FaultUntimed || starting: // the first lock and latch are no fault to remember
+		r.fault, r.mendedAt = hal.Fault{}, time.Now()
 	case r.fault.Unfit:
 		r.fault.Unfit, r.fault.Detail, r.mendedAt = false, r.fault.Detail+" (now recovered)", time.Now()
 	}

@@ -17,8 +17,8 @@ func init() {
 type checkCommand struct{ stationFile }
 
 func (*checkCommand) Help() string {
-	return `It opens no device, so it can run beside utdoad lmu, before a reload. Warnings head the output, as comments. ` +
-		`For a PDE's settings there is utdoa check.
+	return `It opens no device, so it can run beside utdoad lmu, before a reload. ` +
+		`Warnings head the output, as comments. For a PDE's settings there is utdoa check.
 
 Example:
 

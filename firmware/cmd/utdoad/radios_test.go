@@ -51,6 +51,8 @@ func TestCheckKnowsAB210(t *testing.T) {
 
 		{radio + pair, 0, "# warning: it has no channel for a downlink"},
 		{radio + downlinkChannel + followedCell, 0, "# warning: it follows a cell, but no channel receives that cell's uplink"},
+		{radio + "device = ''\n" + pair, 0, "# warning: a [[radio]] has no device"},
+		{"[clock]\nport = ''\npps = ''\n" + site, 0, "# warning: it has no GPSDO"},
 		{"reach = '1s'\n" + radio + "hold = true\n" + pair, 0, "# warning: with hold"},
 		{strings.ReplaceAll(site, "902.4e6", "902.5e6") + hops + "[58]\n", 0, "# warning: the slope of the radio's filters weakens ARFCN 58"},
 

@@ -21,7 +21,7 @@ type selftestCommand struct {
 	stationFile
 	Kernels bool   `help:"Only time the vector kernels beside their portable twins. It needs no settings." xor:"only"`
 	Radios  bool   `help:"Only list the attached radios, with their serials. It needs no settings." xor:"only"`
-	Device  string `default:"driver=uhd,type=b200" placeholder:"ARGS" help:"The kind of radio that --radios looks for (${default})."`
+	Device  string `default:"driver=uhd,type=b200" placeholder:"ARGS" help:"What --radios looks for (${default})."`
 }
 
 func (*selftestCommand) Help() string {

@@ -140,6 +140,12 @@ func (s *Station) Warnings() (warnings []string) {
 		return nil
 	}
 	warn := func(format string, args ...any) { warnings = append(warnings, fmt.Sprintf(format, args...)) }
+	if slices.ContainsFunc(s.Radios, func(r hal.RadioConfig) bool { return r.Device == "" }) {
+		warn("a [[radio]] has no device, so it cannot be opened: name a board's profile, or driver=uhd,type=b200")
+	}
+	if !s.HasClock() && !s.OnBoardGPSDO() {
+		warn(`it has no GPSDO, so it can only record: give [clock] a port, or every [[radio]] time_source = "gpsdo"`)
+	}
 	const heldReach = 2 * time.Second // a second of samples comes at once, and the bits follow it
 	if s.Reach < heldReach && slices.ContainsFunc(s.Radios, func(r hal.RadioConfig) bool { return r.Hold }) {
 		warn("with hold, a reach under %v drops samples before they are measured", heldReach)

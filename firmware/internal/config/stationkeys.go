@@ -35,7 +35,10 @@ func (s *Station) keys() []setting.Key {
 			return []setting.Key{setting.Required("band", &c.Band, band), setting.Required("bcch_arfcn", &c.BCCH, carrierIn(&c.Band))}
 		}),
 		setting.Sections("uplink", &s.Uplinks, Uplink{}, maxUplinks, func(u *Uplink) []setting.Key {
-			return []setting.Key{setting.Required("band", &u.Band, band), setting.List("arfcns", &u.ARFCNs, carrierIn(&u.Band))}
+			return []setting.Key{
+				setting.Required("band", &u.Band, band),
+				setting.List("arfcns", &u.ARFCNs, carrierIn(&u.Band)),
+			}
 		}).OmitEmpty(),
 	}
 }

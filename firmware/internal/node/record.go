@@ -74,7 +74,9 @@ func recordChannels(
 }
 
 // openWhenLocked opens the radios timed if their clock locks, and untimed if not.
-func openWhenLocked(ctx context.Context, settings *config.Station, pulses hal.Pulses, log *slog.Logger) ([]hal.Radio, error) {
+func openWhenLocked(
+	ctx context.Context, settings *config.Station, pulses hal.Pulses, log *slog.Logger,
+) ([]hal.Radio, error) {
 	if !settings.OnBoardGPSDO() {
 		return openRadios(ctx, settings, awaitLock(ctx, pulses, log), log)
 	}

@@ -23,18 +23,22 @@ type RadioLister func(device string) ([]string, error)
 // Attached lists the radios that match some arguments.
 func Attached(device string, list RadioLister) []Finding {
 	var f findings
+	f.list(device, list, Failed)
+	return f
+}
+
+func (f *findings) list(device string, list RadioLister, ifNone Verdict) {
 	radios, err := list(device)
 	switch {
 	case err != nil:
-		f.add("attached", Failed, "%v", err)
+		f.add("attached", ifNone, "%v", err)
 	case len(radios) == 0:
-		f.add("attached", Failed, "no radio answers to %s. Check its cable, its power and its driver's module, "+
+		f.add("attached", ifNone, "no radio answers to %s. Check its cable, its power and its driver's module, "+
 			"and stop utdoad lmu, which hides it.", device)
 	}
 	for _, radio := range radios {
 		f.add("attached", Sound, "%s", radio)
 	}
-	return f
 }
 
 // attached lists every radio of the kinds in the settings, whichever serials those name.
@@ -47,7 +51,7 @@ func (f *findings) attached(settings *config.Station, list RadioLister) {
 		})
 		if device := strings.Join(kind, ","); radio.Driver == "soapy" && !slices.Contains(kinds, device) {
 			kinds = append(kinds, device)
-			*f = append(*f, Attached(device, list)...)
+			f.list(device, list, Warning) // a radio may open that no search finds
 		}
 	}
 }

@@ -346,7 +346,8 @@ private:
         if (fault == "uncounted") step = -std::llround(100 * decimation * 1e9 / master);
         if (fault == "jump") step = 50000;
         if (fault == "reset") step = -deviceTime(faultAt);
-        if (fault != "stall") faultTick = args.count("every") ? position + std::llround(number("every") * master) : never;
+        const Ticks again = args.count("every") ? position + std::llround(number("every") * master) : never;
+        if (fault != "stall") faultTick = again;
         std::lock_guard<std::mutex> once(struckMutex);
         struck[text("serial")] = now();
     }
