@@ -196,7 +196,7 @@ await 900 "slot B to be confirmed" shown "slot B is confirmed"
 works B good
 
 say "An update whose daemon does not run"
-node 'echo TRIAL_SECONDS=100 >/etc/utdoa/services.conf; sync'
+node 'echo TRIAL_SECONDS=100 >>/etc/utdoa/services.conf; sync'
 update unhealthy || fail "$(cat "$work/update.log")"
 await 900 "slot A to be given up" shown "slot A is given up: utdoa-lmu is not running"
 await 600 "the way back" shown "starting slot B"
