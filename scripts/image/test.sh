@@ -160,8 +160,8 @@ holds "the PDE keeps its audit log, and has its packet guard" <<'END'
 	ls -l /proc/$(systemctl show --value --property=MainPID utdoa-pde)/fd | grep 'bpf.link'
 END
 holds "the manual's links lead to files" /usr/share/doc/utdoa <scripts/check-links.sh
-# The watchdog is systemd's, so the most that another process can get of it is EBUSY.
-holds "the LMU's unit can open GPIO, a serial port, PPS and the watchdog, and no disk" <<'END'
+# The watchdog is systemd's, so the most that another process can get of it is EBUSY. Any user may read /dev/autofs.
+holds "the LMU's unit can open GPIO, a serial port, PPS and the watchdog, and no other kind of device" <<'END'
 	ldattach pps /dev/ttyS0
 	udevadm settle
 	ls -l /dev/{gpiochip0,ttyS0,pps0,watchdog}
@@ -169,10 +169,12 @@ holds "the LMU's unit can open GPIO, a serial port, PPS and the watchdog, and no
 	cat >/run/systemd/system/utdoa-lmu.service.d/devices.conf <<'UNIT'
 [Service]
 ExecStartPre=/bin/sh -c 'exec 3<>/dev/gpiochip0 4<>/dev/ttyS0 5<>/dev/pps0'
-ExecStartPre=/bin/sh -c 'cat /dev/watchdog 2>&1 | grep busy && cat /dev/vda 2>&1 | grep "not permitted"'
+ExecStartPre=/bin/sh -c 'cat /dev/watchdog 2>&1 | grep busy && cat /dev/autofs 2>&1 | grep "not permitted"'
 UNIT
 	systemctl daemon-reload
 	systemctl restart utdoa-lmu || { journalctl --lines=8 --unit=utdoa-lmu; exit 1; }
+	rm -r /run/systemd/system/utdoa-lmu.service.d
+	systemctl daemon-reload
 END
 
 say "A wrongly signed update"
