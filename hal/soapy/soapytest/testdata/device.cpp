@@ -360,9 +360,11 @@ private:
     }
 
     // restart begins again at any tick, off the samples' old grid. Two channels start together, 10 ms later.
+    // A recording stays on the grid: on a busy host, resampling it anew would cause the next overflow.
     void restart() {
         const double seconds = (now() - start) * 1e-9 + (channels.size() > 1 ? 0.01 : 0.002);
         position = std::max<Ticks>(position + decimation, seconds * master), overflowTick = never;
+        if (recordings[0].period > 0) position -= position % decimation;
     }
 
     bool seesPulses() const { return (timeSource == "external" || timeSource == "gpsdo") && fault != "nopulse"; }
