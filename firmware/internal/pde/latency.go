@@ -49,6 +49,13 @@ func (c *call) timeForRound(ctx context.Context) bool {
 	return timeFor(ctx, behind+roundTime*3/2)
 }
 
+// needsFallback reports whether the call has fallen behind the air with its deadline in sight. Sites that
+// are catching up may take longer over a round than is kept free, and without a report all would be lost.
+func (c *call) needsFallback(ctx context.Context) bool {
+	const inSight = 1500 * time.Millisecond // assumed
+	return time.Since(c.sampled) > 2*roundTime && !timeFor(ctx, inSight)
+}
+
 func timeFor(ctx context.Context, d time.Duration) bool {
 	deadline, ok := ctx.Deadline()
 	return ctx.Err() == nil && (!ok || time.Until(deadline) > d)

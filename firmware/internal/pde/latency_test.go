@@ -1,6 +1,7 @@
 package pde
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -87,4 +88,35 @@ func TestHeldSamplesAreWaitedFor(t *testing.T) {
 			}
 		})
 	}
+}
+
+// overloaded is an LMU that takes three times as long over a message as its frames last.
+type overloaded struct{ fabric.LMU }
+
+func (o overloaded) Demodulate(ctx context.Context, dst *fabric.Reference, task *fabric.Task, frames fabric.Frames) error {
+	return cmp.Or(o.LMU.Demodulate(ctx, dst, task, frames), o.dawdle(ctx))
+}
+
+func (o overloaded) Measure(ctx context.Context, dst *fabric.Measurement, task *fabric.Task, bursts []fabric.Burst) error {
+	return cmp.Or(o.LMU.Measure(ctx, dst, task, bursts), o.dawdle(ctx))
+}
+
+func (overloaded) dawdle(ctx context.Context) error {
+	select {
+	case <-time.After(3 * roundTime):
+	case <-ctx.Done():
+	}
+	return ctx.Err()
+}
+
+func TestSitesThatCatchUpSlowlyStillGiveAFix(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newScene(t, "open")
+		s.wrap = func(_ string, sound fabric.LMU) fabric.LMU {
+			return overloaded{holding{sound, time.Now(), time.Second, 1100 * time.Millisecond}}
+		}
+		ctx, cancel := context.WithTimeout(t.Context(), 2600*time.Millisecond)
+		defer cancel()
+		s.mustFix(s.locate(ctx), 25)
+	})
 }

@@ -42,7 +42,7 @@ func (c *call) listen(ctx context.Context) *Result {
 	}
 	plan := c.planReports(wanted)
 	stride, checkpoint := plan.firstStride, plan.first
-	slowFading := false
+	slowFading, reported := false, false
 	for round := 1; ; round++ {
 		if slowFading && c.bursts() >= toa.MaxBursts/2 {
 			stride = sparseStride
@@ -53,7 +53,7 @@ func (c *call) listen(ctx context.Context) *Result {
 		burstsFull := c.bursts()+fabric.RoundFrames/stride > toa.MaxBursts
 		nearDeadline := !c.timeForRound(ctx)
 		last := c.exhausted() || timeUp || burstsFull || nearDeadline
-		report := last || round == checkpoint
+		report := last || round == checkpoint || !reported && c.needsFallback(ctx)
 		c.measure(ctx, emissions, report)
 		if errors.Is(ctx.Err(), context.Canceled) {
 			return &Result{Err: failed(rpp.DiagnosticNotCompleted, "the location was cancelled")}
@@ -69,7 +69,9 @@ func (c *call) listen(ctx context.Context) *Result {
 			stride = 1
 		}
 		slowFading = result.Err == nil && !conditions.Open && conditions.Looks < enoughLooks
-		checkpoint += plan.apart
+		if reported = true; round == checkpoint {
+			checkpoint += plan.apart
+		}
 	}
 }
 
