@@ -160,18 +160,21 @@ holds "the PDE keeps its audit log, and has its packet guard" <<'END'
 	ls -l /proc/$(systemctl show --value --property=MainPID utdoa-pde)/fd | grep 'bpf.link'
 END
 holds "the manual's links lead to files" /usr/share/doc/utdoa <scripts/check-links.sh
-# The watchdog is systemd's, so the most that another process can get of it is EBUSY.
-holds "the LMU's unit can open GPIO, a serial port, PPS and the watchdog, and no disk" <<'END'
+# The watchdog is systemd's, so the most that another process can get of it is EBUSY. Any user may read /dev/autofs.
+holds "the LMU's unit can open GPIO, a serial port, PPS and the watchdog, and no other kind of device" <<'END'
 	ldattach pps /dev/ttyS0
 	udevadm settle
+	ls -l /dev/{gpiochip0,ttyS0,pps0,watchdog}
 	mkdir -p /run/systemd/system/utdoa-lmu.service.d
 	cat >/run/systemd/system/utdoa-lmu.service.d/devices.conf <<'UNIT'
 [Service]
 ExecStartPre=/bin/sh -c 'exec 3<>/dev/gpiochip0 4<>/dev/ttyS0 5<>/dev/pps0'
-ExecStartPre=/bin/sh -c 'cat /dev/watchdog 2>&1 | grep busy && cat /dev/vda 2>&1 | grep "not permitted"'
+ExecStartPre=/bin/sh -c 'cat /dev/watchdog 2>&1 | grep busy && cat /dev/autofs 2>&1 | grep "not permitted"'
 UNIT
 	systemctl daemon-reload
 	systemctl restart utdoa-lmu || { journalctl --lines=8 --unit=utdoa-lmu; exit 1; }
+	rm -r /run/systemd/system/utdoa-lmu.service.d
+	systemctl daemon-reload
 END
 
 say "A wrongly signed update"
@@ -195,7 +198,7 @@ await 900 "slot B to be confirmed" shown "slot B is confirmed"
 works B good
 
 say "An update whose daemon does not run"
-node 'echo TRIAL_SECONDS=100 >/etc/utdoa/services.conf; sync'
+node 'echo TRIAL_SECONDS=100 >>/etc/utdoa/services.conf; sync'
 update unhealthy || fail "$(cat "$work/update.log")"
 await 900 "slot A to be given up" shown "slot A is given up: utdoa-lmu is not running"
 await 600 "the way back" shown "starting slot B"

@@ -346,7 +346,8 @@ private:
         if (fault == "uncounted") step = -std::llround(100 * decimation * 1e9 / master);
         if (fault == "jump") step = 50000;
         if (fault == "reset") step = -deviceTime(faultAt);
-        if (fault != "stall") faultTick = args.count("every") ? position + std::llround(number("every") * master) : never;
+        const Ticks again = args.count("every") ? position + std::llround(number("every") * master) : never;
+        if (fault != "stall") faultTick = again;
         std::lock_guard<std::mutex> once(struckMutex);
         struck[text("serial")] = now();
     }
@@ -359,9 +360,11 @@ private:
     }
 
     // restart begins again at any tick, off the samples' old grid. Two channels start together, 10 ms later.
+    // A recording stays on the grid: on a busy host, resampling it anew would cause the next overflow.
     void restart() {
         const double seconds = (now() - start) * 1e-9 + (channels.size() > 1 ? 0.01 : 0.002);
         position = std::max<Ticks>(position + decimation, seconds * master), overflowTick = never;
+        if (recordings[0].period > 0) position -= position % decimation;
     }
 
     bool seesPulses() const { return (timeSource == "external" || timeSource == "gpsdo") && fault != "nopulse"; }
