@@ -7,6 +7,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/utdoa/utdoa/dsp/unit"
 	"github.com/utdoa/utdoa/hal/internal/port"
 	"github.com/utdoa/utdoa/hal/internal/receiver"
 )
@@ -30,6 +31,10 @@ type Config struct {
 	// WarmUp is how long after its first fix an oscillator is taken to need to lock, if neither
 	// its messages nor LockPin tell of that; 10 minutes if zero.
 	WarmUp time.Duration
+
+	// LockedAt is the Status().Now of an earlier Clock that was locked when it was closed, if there was one.
+	// A receiver that has its fix at once, within a minute of that, is spared WarmUp.
+	LockedAt unit.GPSTime
 
 	After    time.Time // for week rollovers: a date known to be past; the build date if zero
 	TrustUTC bool      // the receiver stores its leap-second count, so its NMEA is right from the start

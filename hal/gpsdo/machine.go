@@ -74,7 +74,7 @@ type machine struct {
 func newMachine(c Config, now time.Time) *machine {
 	m := &machine{config: c, count: count{trustUTC: c.TrustUTC}, started: now, stepped: now, settling: settle}
 	if c.LockPin == "" {
-		m.warmUp.needed = c.WarmUp
+		m.warmUp = warmUp{needed: c.WarmUp, lockedAt: c.LockedAt}
 	}
 	return m
 }

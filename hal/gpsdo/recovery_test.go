@@ -155,6 +155,33 @@ func TestAFixAloneIsNoLockUntilTheWarmUpIsOver(t *testing.T) {
 	}
 }
 
+func TestALockOutlivesARestartOfTheHost(t *testing.T) {
+	for name, c := range map[string]struct {
+		unwatched time.Duration
+		first     func(*bench)
+		want      hal.ClockState
+	}{
+		"a restart":            {2 * time.Second, func(*bench) {}, hal.Locked},
+		"a reboot":             {50 * time.Second, func(*bench) {}, hal.Locked},
+		"a long stop":          {70 * time.Second, func(*bench) {}, hal.Acquiring},
+		"a lock in the future": {-time.Hour, func(*bench) {}, hal.Acquiring},
+		"no fix at first":      {2 * time.Second, func(b *bench) { b.run(2, void) }, hal.Acquiring},
+		"long silent":          {2 * time.Second, func(b *bench) { b.unplug(70, silent) }, hal.Acquiring},
+		"a power cut soon after": {2 * time.Second, func(b *bench) {
+			b.run(2, nmea)
+			b.unplug(5, silent)
+			b.run(2, void)
+		}, hal.Acquiring},
+	} {
+		b := newBench(t, noon, 0)
+		b.machine = newMachine(Config{LockedAt: b.truth.Add(-c.unwatched)}.withDefaults(), b.host)
+		c.first(b)
+		if b.run(15, nmea); b.look().State != c.want {
+			t.Errorf("%s: %+v", name, b.look())
+		}
+	}
+}
+
 func TestTheLogNamesTheCauseOnce(t *testing.T) {
 	for cause, strike := range map[string]func(*wires){
 		"check the PPS cable": func(w *wires) { w.noPulses.Store(true) },

@@ -26,6 +26,23 @@ func openClock(settings *config.Station, log *slog.Logger) (pulses hal.Pulses, c
 	return clock, func() { _ = clock.Close() }, nil
 }
 
+// resumeClock is openClock for the service, which hands a wired GPSDO's lock from each run to the next.
+func resumeClock(settings *config.Station, log *slog.Logger) (pulses hal.Pulses, closeClock func(), err error) {
+	if !settings.HasClock() {
+		return openClock(settings, log)
+	}
+	resumed := settings.Clock
+	resumed.LockedAt = takeLock(resumed.Port, log)
+	clock, err := gpsdo.Open(resumed, log)
+	if err != nil {
+		return nil, nil, err
+	}
+	return clock, func() {
+		leaveLock(resumed.Port, clock.Status(), log)
+		_ = clock.Close()
+	}, nil
+}
+
 // onBoardClocks are the GPSDOs inside a site's radios, one each. None runs until its radio is open.
 type onBoardClocks struct {
 	hal.Pulses // the first

@@ -83,7 +83,7 @@ func RunLMU(ctx context.Context, o Options) error {
 		return err
 	}
 	defer view.Close()
-	pulses, closeClock, err := openClock(settings, o.Log)
+	pulses, closeClock, err := resumeClock(settings, o.Log)
 	if err != nil {
 		return err
 	}
