@@ -31,6 +31,7 @@ func TestCheckKnowsAB210(t *testing.T) {
 		pair                 = uplinkChannel + uplinkChannel
 		site                 = first + pair + second + downlinkChannel + followedCell
 		hops                 = "[[uplink]]\nband = 'gsm900'\narfcns = "
+		onBoardPulse         = "time_source = 'gpsdo'\n"
 	)
 	for _, c := range []struct {
 		settings string
@@ -48,6 +49,9 @@ func TestCheckKnowsAB210(t *testing.T) {
 		{first + "device = 'driver=uhd,serial=B'\n" + pair, 2, "another in its device"},
 		{site + hops + "[60, 62, 70]\n", 2, "no channel receives ARFCN 70 (904 MHz)"},
 		{site + hops + "[]\n", 2, "has no arfcns"},
+		{first + onBoardPulse + pair + second + downlinkChannel, 2, "all or none must have time_source"},
+		{first + pair + second + onBoardPulse + downlinkChannel, 2, "all or none must have time_source"},
+		{radio + "time_source = 'Internal'\n" + pair, 2, "not the GPSDO's pulse"},
 
 		{radio + pair, 0, "# warning: it has no channel for a downlink"},
 		{radio + downlinkChannel + followedCell, 0, "# warning: it follows a cell, but no channel receives that cell's uplink"},
@@ -57,6 +61,7 @@ func TestCheckKnowsAB210(t *testing.T) {
 		{strings.ReplaceAll(site, "902.4e6", "902.5e6") + hops + "[58]\n", 0, "# warning: the slope of the radio's filters weakens ARFCN 58"},
 
 		{site + hops + "[58, 62, 66]\n", 0, ""},
+		{first + onBoardPulse + pair + second + onBoardPulse + downlinkChannel, 0, ""},
 		{first + "device = 'driver=uhd,master_clock_rate=52e6'\n" + uplinkChannel + second + downlinkChannel, 0, ""},
 	} {
 		for _, board := range []string{"debian", "rpi4"} {

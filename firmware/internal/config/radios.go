@@ -53,6 +53,11 @@ func (s *Station) checkRadio(radio *hal.RadioConfig) error {
 		return errors.New("has no [[radio.channel]]")
 	case replays != s.Replays() || radio.Loop != s.Radios[0].Loop:
 		return errors.New("cannot share a clock with the first: all or none must replay, with the same loop")
+	case !replays && radio.OnBoardGPSDO() != s.Radios[0].OnBoardGPSDO():
+		return errors.New(`cannot share a clock with the first: all or none must have time_source = "gpsdo", ` +
+			"since [clock] cannot tell whether a GPSDO on board is locked")
+	case !replays && s.HasClock() && ignoresPulse(radio):
+		return fmt.Errorf(`has the time_source %.40q, which is not the GPSDO's pulse: write "external"`, radio.TimeSource)
 	case !replays && radio.Rate == 0:
 		return errors.New("has no rate_hz")
 	case !replays && radio.Loop != 0:
@@ -70,6 +75,12 @@ func (s *Station) checkRadio(radio *hal.RadioConfig) error {
 		return nil
 	}
 	return radio.Validate()
+}
+
+// ignoresPulse reports whether a radio would count seconds from a moment of its own, which no check could show.
+func ignoresPulse(radio *hal.RadioConfig) bool {
+	source := strings.ToLower(strings.TrimSpace(radio.TimeSource))
+	return source == "internal" || source == "none"
 }
 
 // checkCarriers holds the radios to the cells and uplinks that the file lists. A recording's tuning is not known here.
