@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 	"time"
@@ -129,6 +131,39 @@ func testOnBoardGPSDO(t *testing.T) {
 	if faults := hal.FaultsOf(radios[0]); len(faults) > 0 {
 		t.Errorf("an ordinary start left %v", faults)
 	}
+}
+
+// outage is a device's argument that names a file, and the fault that shows while that file exists.
+type outage struct {
+	argument string
+	kind     hal.FaultKind
+}
+
+var outages = map[string]outage{
+	"a real clock's lost pulse":   {"pulled", hal.FaultPulse},
+	"a real clock's radio is out": {"unplugged", hal.FaultDevice},
+}
+
+// test has the clock and the driver both lose the time, and find it again. TestNetUSRP holds them to 10 s.
+func (o outage) test(t *testing.T) {
+	cause := filepath.Join(t.TempDir(), "cause")
+	config := onBoardConfig(t, "gpsdo=warm,opening=2,lock=1,"+o.argument+"="+cause)
+	ctx, radios := mustOpen(t, config)
+	dst := make([]complex64, 4096)
+	readTrue(ctx, t, radios[0], dst)
+	if err := os.WriteFile(cause, nil, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	awaitFault(ctx, t, radios[0], o.kind, "")
+	for config.Pulses.Status().State.Usable() && sleep(ctx, pulsePoll) == nil {
+	}
+	if err := os.Remove(cause); err != nil {
+		t.Fatal(err)
+	}
+	ended := time.Now()
+	for readTrue(ctx, t, radios[0], dst).Time < unit.FromUTC(ended) {
+	}
+	t.Logf("samples came %v after the cause's end", time.Since(ended).Round(100*time.Millisecond))
 }
 
 // testColdGPSDO has a fix, which is all that UHD's gps_locked tells.

@@ -46,6 +46,9 @@ func TestThroughSoapySDR(t *testing.T) {
 	for name, c := range filterChains {
 		cases[name] = c.test
 	}
+	for name, c := range outages {
+		cases[name] = c.test
+	}
 	for name, c := range passingFaults {
 		cases[name] = c.test
 	}

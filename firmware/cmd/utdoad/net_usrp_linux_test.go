@@ -52,14 +52,19 @@ func TestNetUSRP(t *testing.T) {
 	calls("with hold", 3)
 
 	lost := lmus[1]
-	r.write(lost.name+".unplugged", "")
-	r.await("the PDE to miss the radio", func() bool { return !pde.sees(lost) })
-	time.Sleep(3 * time.Second)
-	r.check(os.Remove(filepath.Join(r.dir, lost.name+".unplugged")))
-	plugged := time.Now()
-	pde.awaitFleet(lmus)
-	t.Logf("a radio was back in service %v after it was plugged in", time.Since(plugged).Round(100*time.Millisecond))
-	calls("after that", 1)
+	for _, cause := range []string{"pulled", "unplugged"} { // its pulse, and then the whole radio
+		r.write(lost.name+"."+cause, "")
+		r.await("the PDE to miss the radio", func() bool { return !pde.sees(lost) })
+		time.Sleep(3 * time.Second)
+		r.check(os.Remove(filepath.Join(r.dir, lost.name+"."+cause)))
+		ended := time.Now()
+		pde.awaitFleet(lmus)
+		took := time.Since(ended).Round(100 * time.Millisecond)
+		if t.Logf("%s: back in service after %v", cause, took); took > recoveryTime {
+			t.Errorf("the limit is %v", recoveryTime)
+		}
+		calls("after that", 1)
+	}
 	if smlc.worstM > 25 {
 		t.Errorf("a fix was %.0f m off: is each radio's delay taken off?", smlc.worstM)
 	}
@@ -77,6 +82,7 @@ func (r *rig) fitUSRPs(lmus []*host) {
 	for i, h := range lmus {
 		args := soapytest.Device(device, "gpsdo=warm,opening=2,lock=1,fault=overflow,every=2.4")
 		args += ",unplugged=" + filepath.Join(r.dir, h.name+".unplugged")
+		args += ",pulled=" + filepath.Join(r.dir, h.name+".pulled")
 		uplink, downlink := network.LMUs[i].Recordings[:2], network.LMUs[i].Recordings[2:]
 		if i == 1 {
 			args += ",master_clock_rate=13e6"

@@ -19,6 +19,7 @@
 //	swap=1, dc=N, boost=N  I and Q exchanged, an offset, and a gain that may clip
 //	absent=1             it cannot be opened
 //	unplugged=PATH       it is gone while this file exists
+//	pulled=PATH          no pulse reaches it while this file exists
 //	fault=NAME           one of those below
 //	after=SECONDS        of streaming before a passing fault; 1.2 by default
 //	every=SECONDS        after which that strikes again

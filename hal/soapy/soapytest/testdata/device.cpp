@@ -239,7 +239,9 @@ public:
         answer();
         std::lock_guard<std::mutex> lock(timeMutex);
         if (what != "PPS") return deviceTime(now());
-        return seesPulses() ? deviceTime(now() / second * second) : 0;
+        if (access(text("pulled").c_str(), F_OK) == 0) pulledAt = now();
+        if (const Nanos pulse = now() / second * second; seesPulses() && pulse > pulledAt) latched = deviceTime(pulse);
+        return latched;
     }
 
     void setHardwareTime(Nanos value, const std::string &what) override {
@@ -420,6 +422,7 @@ private:
     struct Epoch { Nanos from, value; } before, after;
     mutable std::mutex timeMutex;
     Nanos faultAt = never, step = 0;
+    mutable Nanos pulledAt = 0, latched = 0; // when the pulse was last found missing, and the time at the last one
 
     std::vector<size_t> channels;
     Nanos start = 0;
