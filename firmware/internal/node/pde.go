@@ -167,7 +167,9 @@ func (n *pdeNode) status() console.Status {
 	if !n.link.Connected() {
 		status.Alarms = append(status.Alarms, cutOff("PDE"))
 	}
-	for _, site := range n.fleet.Sites() {
+	sites := n.fleet.Sites()
+	status.Alarms = append(status.Alarms, mixedDelayAlarms(sites)...)
+	for _, site := range sites {
 		lmu := console.LMU{ID: site.ID, Clock: site.Clock}
 		if site.Err != nil && !site.Unfit {
 			lmu.Offline = site.Err.Error()

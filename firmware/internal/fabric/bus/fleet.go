@@ -39,6 +39,7 @@ type SiteState struct {
 	ID      string
 	Heard   time.Time // zero if never
 	Clock   hal.ClockStatus
+	Latency time.Duration  // zero from an LMU of the first release
 	Err     error          // why it cannot be tasked
 	Unfit   bool           // Err is its own word, which Clock explains
 	Refusal error          // why it refused its latest task, while it said that it was fit

@@ -127,7 +127,9 @@ func (r *remote) abandon() {
 func (r *remote) state() SiteState {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	state := SiteState{Heard: r.heard, Clock: r.clock, Err: r.err, Health: r.health, Refusal: r.refusals.standing()}
+	state := SiteState{
+		Heard: r.heard, Clock: r.clock, Latency: r.latency, Err: r.err, Health: r.health, Refusal: r.refusals.standing(),
+	}
 	switch age := time.Since(r.heard); {
 	case !r.fleet.link.Connected():
 		state.Err = errCutOff
