@@ -13,7 +13,6 @@ import (
 	"github.com/utdoa/utdoa/dsp/geo"
 	"github.com/utdoa/utdoa/dsp/gsm"
 	"github.com/utdoa/utdoa/firmware/internal/setting"
-	"github.com/utdoa/utdoa/hal/textfile"
 	"github.com/utdoa/utdoa/rpp"
 )
 
@@ -50,6 +49,8 @@ type Cell struct {
 	BCCH     gsm.ARFCN
 	BSIC     gsm.BSIC
 	Timing   *gsm.Timing // nil if it must come from the downlink
+
+	ARFCNs []gsm.ARFCN // all that its callers send on, for utdoa check; may be empty
 }
 
 // LMU is a receiving site.
@@ -90,11 +91,7 @@ type PDE struct {
 
 // Load reads a settings file. An error names the file, the line and the cause.
 func Load(path string) (*Network, error) {
-	text, err := textfile.Read(path, maxBytes)
-	if err != nil {
-		return nil, err
-	}
-	n, _, err := parse(path, text)
+	n, _, err := Reload(path, nil)
 	return n, err
 }
 

@@ -3,7 +3,6 @@ package node
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"slices"
@@ -14,30 +13,15 @@ import (
 	"github.com/utdoa/utdoa/firmware/internal/fabric/wire"
 	"github.com/utdoa/utdoa/firmware/internal/lmu"
 	"github.com/utdoa/utdoa/hal"
-	"github.com/utdoa/utdoa/hal/gpsdo"
 	"github.com/utdoa/utdoa/hal/monitor"
 	"github.com/utdoa/utdoa/hal/replay/live"
 )
 
-var errNoClock = errors.New("no GPSDO is set in [clock], so its samples cannot be timed")
-
-// openClock returns nil if the settings have no GPSDO.
-func openClock(settings *config.Station, log *slog.Logger) (pulses hal.Pulses, closeClock func(), err error) {
-	if !settings.HasClock() {
-		return nil, func() {}, nil
-	}
-	clock, err := gpsdo.Open(settings.Clock, log)
-	if err != nil {
-		return nil, nil, err
-	}
-	return clock, func() { _ = clock.Close() }, nil
-}
-
 // openRadios returns every channel of every radio, in order.
 func openRadios(ctx context.Context, settings *config.Station, pulses hal.Pulses, log *slog.Logger) ([]hal.Radio, error) {
 	var all []hal.Radio
-	for _, radio := range settings.Radios {
-		radio.Pulses, radio.Log = pulses, log
+	for i, radio := range settings.Radios {
+		radio.Pulses, radio.Log = pulsesOf(pulses, i), log
 		channels, err := hal.OpenRadios(ctx, radio)
 		if err != nil {
 			lmu.CloseAll(all)
@@ -51,8 +35,9 @@ func openRadios(ctx context.Context, settings *config.Station, pulses hal.Pulses
 // receiver is an LMU on radios that are open.
 type receiver struct {
 	*lmu.LMU
-	streams []*monitor.Monitor
-	failed  chan error // is given why the radios have stopped
+	devices []hal.Radio
+	streams []*monitor.Monitor // of each
+	failed  chan error         // is given why the radios have stopped
 	stop    func()
 }
 
@@ -70,7 +55,7 @@ func openReceiver(ctx context.Context, settings *config.Station, pulses hal.Puls
 		lmu.CloseAll(radios)
 		return nil, fmt.Errorf("the radios have %d channels, and the limit is %d", len(radios), wire.MaxRadios)
 	}
-	r := &receiver{failed: make(chan error, 1)}
+	r := &receiver{devices: radios, failed: make(chan error, 1)}
 	var inputs []lmu.Input
 	for _, radio := range radios {
 		stream := monitor.Wrap(radio)
@@ -99,13 +84,30 @@ func untimedCause(err error, radios []hal.Radio) error {
 
 // follow has the LMU keep the timing of some cells, without waiting for it.
 func (r *receiver) follow(cells []config.FollowedCell, log *slog.Logger) {
-	noWait, cancel := context.WithCancel(context.Background())
-	cancel()
+	var carriers []unit.Hertz
 	for _, cell := range cells {
-		if _, err := r.Cell(noWait, cell.Carrier()); errors.Is(err, fabric.ErrOutOfBand) {
-			log.Warn("a cell cannot be followed", "cause", err)
+		carriers = append(carriers, cell.Carrier())
+	}
+	if err := r.Follow(carriers); err != nil {
+		log.Warn("a cell cannot be followed", "cause", err)
+	}
+}
+
+// lostTime returns the fault of a stream whose stamps have jumped without its driver's knowledge.
+// Nothing mends that but opening the radio again, which sets its time.
+func (r *receiver) lostTime() error {
+	unfit := func(f hal.Fault) bool { return f.Unfit }
+	for i, stream := range r.streams {
+		if slices.ContainsFunc(hal.FaultsOf(r.devices[i]), unfit) { // the driver is at it
+			continue
+		}
+		for _, fault := range stream.Faults() {
+			if fault.Unfit && fault.Kind == hal.FaultStamp {
+				return fmt.Errorf("%s: %s", stream.Info().Name, fault.Detail)
+			}
 		}
 	}
+	return nil
 }
 
 func (r *receiver) close() {
@@ -118,7 +120,7 @@ func (r *receiver) radios() (radios []fabric.RadioHealth) {
 	most := min(wire.MaxBins, 2*wire.MaxBins/len(r.streams))
 	for i, stream := range r.streams {
 		info, stats := stream.Info(), stream.Stats()
-		faults := slices.Concat(stream.Faults(), r.AntennaFaults(i))
+		faults := slices.Concat(stream.Faults(), r.AntennaFaults(i), r.HopFaults(i))
 		slices.SortStableFunc(faults, unfitFirst)
 		radio := fabric.RadioHealth{
 			Name: info.Name, Centre: info.Centres[0], Rate: info.Rate, Samples: stats.Samples, Dropped: stats.Dropped,

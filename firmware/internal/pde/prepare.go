@@ -25,6 +25,7 @@ const (
 	timingSlackNS = 2.5 * gsm.SymbolNS
 
 	// The search reaches this much further, so that a wrong clock is named rather than missed.
+	// With the room for multipath, it also holds a delay that all sites share.
 	searchSlackNS = 8000.0
 
 	// And this much later again, for echoes from hills (TS 45.005 annex C).
@@ -48,6 +49,9 @@ type call struct {
 	sites   []*site // tasked, nearest the cell first
 	others  []*site // considered, but not fit to be tasked
 
+	began   time.Time // the call's first frame, by the host's clock
+	sampled time.Time // the end of the present round's last
+
 	references []*site // that demodulate the bursts, nearest the cell first
 	idTaken    bool    // an emitter is, or was, measured under the task's own call ID
 	census
@@ -61,9 +65,11 @@ type site struct {
 	rank     int     // among the tasked sites
 	distance float64 // from the cell, m
 	offsetNS float64 // from calibration
+	sharedNS float64 // the most by which all sites may be late together
 	lmu      fabric.LMU
 	task     fabric.Task
 	now      unit.GPSTime
+	latency  time.Duration // as it states
 
 	err       error            // why it is out
 	faulty    bool             // it is out for a fault of its own, so its measurements are not believed
@@ -81,7 +87,8 @@ func (c *call) prepare(ctx context.Context) (err error) {
 		return err
 	}
 	c.task.Call, c.ring = fabric.CallID(rand.Uint64()), advanceRing(&c.request.Radio, c.cell.Antenna)
-	ready := c.readySites()
+	c.began = time.Now()
+	ready := c.withoutSlowSites(ctx, c.readySites())
 	if len(ready) < 3 {
 		return failed(rpp.DiagnosticInsufficientResources, "only %d sites of %s within %.0f km of the cell are ready, and a fix needs three%s",
 			len(ready), c.network.Path, c.network.PDE.MaxRangeM/1000, c.excuses())
@@ -106,7 +113,7 @@ func (c *call) prepare(ctx context.Context) (err error) {
 	slices.SortStableFunc(c.sites, nearerCell)
 	c.links = len(c.sites)
 	for i, s := range c.sites {
-		s.rank, s.task = i, c.task
+		s.rank, s.task, s.sharedNS = i, c.task, c.sharedDelayLimit()
 		for _, ns := range s.AntennaDelayNS {
 			s.task.AntennaDelays = append(s.task.AntennaDelays, time.Duration(math.Round(ns-s.AntennaDelayNS[0])))
 		}
@@ -152,7 +159,7 @@ func (s *site) enlist(fleet Fleet) (err error) {
 		s.offsetNS = fleet.OffsetNS(s.LMU)
 	}
 	status, err := s.lmu.Status()
-	s.now = status.Now
+	s.now, s.latency = status.Now, s.lmu.Latency()
 	return err
 }
 
@@ -187,7 +194,7 @@ func (c *call) frameTiming(ctx context.Context, sites []*site) (gsm.Timing, erro
 	}
 	cause, asked := fmt.Errorf("no site receives its downlink on %v", carrier), 0
 	for _, s := range sites {
-		wait, cancel := c.patient(ctx, 3*roundTime)
+		wait, cancel := c.withReplyTimeout(ctx, 3*roundTime+s.latency)
 		heard, err := s.lmu.Cell(wait, carrier)
 		cancel()
 		if err == nil && heard.BSIC != c.cell.BSIC {

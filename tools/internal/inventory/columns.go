@@ -25,12 +25,16 @@ const (
 	mast
 	band
 	bcch
+	arfcns
 	bsic
 	frameNumber
 	frameTime
 	cableDelay
 	clockSigma
 	recordings
+	uplinkAntennas
+	uplinkSerial
+	downlinkSerial
 	fieldCount
 )
 
@@ -53,17 +57,22 @@ var fields = [fieldCount]struct {
 	mast:        {"mast_m", "mast_height_m mast_height antenna_height_m antenna_height height_agl_m height_agl agl", readNumber},
 	band:        {"band", "frequency_band", readBand},
 	bcch:        {"bcch_arfcn", "bcch bcchno bcch_frequency arfcn", readWhole},
+	arfcns:      {"arfcns", "", readCarriers},
 	bsic:        {"bsic", "", readWhole},
 	frameNumber: {"frame_number", "", readWhole},
 	frameTime:   {"frame_time", "", readTime},
 	cableDelay:  {"cable_delay_ns", "cable_delay", readNumber},
 	clockSigma:  {"clock_sigma_ns", "clock_sigma", readNumber},
 	recordings:  {"recordings", "recording", (*textfile.Table).Text},
+
+	uplinkAntennas: {"uplink_antennas", "", readAntennas},
+	uplinkSerial:   {"uplink_serial", "uplink_serials", readSerials},
+	downlinkSerial: {"downlink_serial", "downlink_serials", readSerials},
 }
 
 // The fields that are written, in order, and those without which nothing is.
 var (
-	cellFields   = []field{lac, ci, mcc, mnc, lat, lon, height, ground, band, bcch, bsic, frameNumber, frameTime}
+	cellFields   = []field{lac, ci, mcc, mnc, lat, lon, height, ground, band, bcch, arfcns, bsic, frameNumber, frameTime}
 	lmuFields    = []field{id, lat, lon, height, cableDelay, clockSigma, recordings}
 	neededFields = []field{lat, lon, height, band, bcch, bsic}
 )
@@ -105,6 +114,19 @@ func readCode(t *textfile.Table, column string) string {
 		width = 3
 	}
 	return strings.Repeat("0", max(0, width-len(code))) + code
+}
+
+// readCarriers takes numbers between spaces, bars, commas or semicolons, and returns them between commas.
+func readCarriers(t *textfile.Table, column string) string {
+	var numbers []string
+	for word := range strings.FieldsFuncSeq(t.Text(column), func(r rune) bool { return strings.ContainsRune(" |,;", r) }) {
+		n, err := strconv.ParseUint(word, 10, 10)
+		if err != nil {
+			t.Fail("%s: %.40q is not an ARFCN: list each, as in 62 64 70", column, word)
+		}
+		numbers = append(numbers, strconv.FormatUint(n, 10))
+	}
+	return strings.Join(numbers, ", ")
 }
 
 func readBand(t *textfile.Table, column string) string {

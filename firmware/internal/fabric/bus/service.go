@@ -17,10 +17,10 @@ import (
 
 const (
 	beatPeriod   = time.Second
-	healthBeats  = 5   // one heartbeat in so many has the whole health
-	maxRequests  = 512 // at work, or waiting their turn
+	healthBeats  = 5    // one heartbeat in so many has the whole health
+	maxRequests  = 2048 // at work, or waiting their turn: a second of every call, for held samples
 	drainLimit   = 8 * time.Second
-	drainSilence = 500 * time.Millisecond // calls send a message every 120 ms
+	drainSilence = 1500 * time.Millisecond // a call pauses for as long as its slowest site holds its samples
 )
 
 // service answers PDEs for one LMU.
@@ -31,6 +31,7 @@ type service struct {
 	health   func() *fabric.Health
 	run      uint32
 	stopping atomic.Bool
+	unfit    atomic.Bool // as of the last heartbeat
 
 	mu       sync.Mutex
 	requests int
@@ -75,13 +76,13 @@ func (s *service) stopIf(must bool) bool {
 }
 
 func (s *service) beat(full bool) {
-	beat := wire.Heartbeat{Run: s.run}
-	if full {
-		beat.Health = s.health()
-	}
+	beat := wire.Heartbeat{Run: s.run, Latency: s.lmu.Latency()}
 	var err error
 	if beat.Clock, err = s.lmu.Status(); err != nil {
 		beat.Unfit = err.Error()
+	}
+	if changed := s.unfit.Swap(err != nil) != (err != nil); full || changed { // the health has the cause
+		beat.Health = s.health()
 	}
 	if s.stopping.Load() {
 		beat.Unfit = "it is shutting down"
