@@ -67,6 +67,9 @@ func positionOf(data *mlp.Data) (p position, err error) {
 	if data.Civic != nil {
 		p.Civic = map[string]string{}
 		for _, element := range data.Civic.Elements {
+			if element.Type == "COUNTRY" {
+				element.Type = "country" // as RFC 5139 spells it
+			}
 			p.Civic[element.Type] = element.Value
 			parts = append(parts, element.Type+" "+element.Value)
 		}

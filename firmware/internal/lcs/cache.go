@@ -29,8 +29,9 @@ func newCache(size int, age time.Duration) *cache {
 
 // Remember keeps an answer for later emergency requests that name the caller by id.
 // An IP address may pass to someone else unannounced, so nothing is kept under one.
+// Nor is a standing answer, which is wrong and not just old once its terminal has moved.
 func (c *Core) Remember(id ID, answer Answer) {
-	if id.Kind == IP {
+	if id.Kind == IP || answer.Standing {
 		return
 	}
 	k := c.cache
@@ -64,6 +65,16 @@ func (k *cache) get(id ID, now time.Time) (Answer, bool) {
 		return element.Value.(cached).answer, true
 	}
 	return Answer{}, false
+}
+
+// latest returns the newest answer under any of one caller's identities.
+func (k *cache) latest(ids []ID, now time.Time) (newest Answer, found bool) {
+	for _, id := range ids {
+		if answer, ok := k.get(id, now); ok && (!found || answer.Time.After(newest.Time)) {
+			newest, found = answer, true
+		}
+	}
+	return newest, found
 }
 
 // expire keeps positions from staying in the memory of an idle server.

@@ -1,7 +1,6 @@
 package lcs
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -11,22 +10,13 @@ import (
 // disagreement is the squared Mahalanobis distance that two honest estimates exceed once in 1000 times.
 const disagreement = 13.8
 
-// combine makes one answer of several: the measured ones fused, or else the smallest shape.
+// combine makes one answer of several: the best, fused with the others if they are measured and current.
 // A civic address is kept only with its own shape, or when there is no other.
-func combine(answers []Answer) Answer {
-	size := func(a Answer) float64 {
-		switch {
-		case a.Shape != nil && a.Shape.Radius() > 0:
-			return a.Shape.Radius()
-		case a.Civic != nil:
-			return 50 // m: a building
-		}
-		return math.Inf(1) // a bare point promises nothing
-	}
-	slices.SortStableFunc(answers, func(a, b Answer) int { return cmp.Compare(size(a), size(b)) })
+func (q QoP) combine(answers []Answer) Answer {
+	slices.SortStableFunc(answers, q.compare)
 	best := answers[0]
 	for _, other := range answers[1:] {
-		if best.fusible() && other.fusible() {
+		if best.fusible() && other.fusible() && q.current(best) && q.current(other) {
 			best = fuse(best, other)
 		}
 	}

@@ -56,10 +56,7 @@ type Core struct {
 func New(settings Settings, sky gnss.Sky, log *slog.Logger) (*Core, error) {
 	c := &Core{
 		Log: log, Sky: sky, Settings: settings, Passwords: throttle.New(log),
-		cache: newCache(settings.CacheSize, settings.CacheAge), cells: map[CellID]gnss.Area{}, addresses: map[string]string{},
-	}
-	for _, cell := range settings.Cells {
-		c.cells[cell.CellID] = cell.Area
+		cache: newCache(settings.CacheSize, settings.CacheAge), cells: areasOf(settings.Cells), addresses: map[string]string{},
 	}
 	if settings.AuditLog != "" {
 		var err error
@@ -101,12 +98,6 @@ func (c *Core) Close() error {
 		return nil
 	}
 	return c.audit.Close()
-}
-
-// Cell returns the area that a cell of the settings covers.
-func (c *Core) Cell(id CellID) (gnss.Area, bool) {
-	area, ok := c.cells[id]
-	return area, ok
 }
 
 // Event is the occasion of a report.

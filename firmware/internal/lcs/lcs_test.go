@@ -71,6 +71,8 @@ func TestMethodsRace(t *testing.T) {
 	}{
 		"both are fused":            {[]slow{a, b}, QoP{}, "a+b", 5 * s},
 		"the first is accurate":     {[]slow{a, b}, QoP{Horizontal: 100}, "a", s},
+		"a good one waits a while":  {[]slow{{name: "c", after: s, radius: 20}, {after: time.Hour}}, QoP{}, "c", s + goodWait},
+		"an assured accuracy":       {[]slow{a}, QoP{Horizontal: 20, Assured: true}, "accuracy not attained", s},
 		"low delay":                 {[]slow{a, b}, QoP{LowDelay: true}, "a", s},
 		"one is late":               {[]slow{a, b}, QoP{Horizontal: 20, ResponseTime: 3 * s}, "a", 3*s - answerMargin},
 		"both are late":             {[]slow{a, b}, QoP{ResponseTime: s}, "timed out", 9 * s / 10},
@@ -117,8 +119,8 @@ func TestCache(t *testing.T) {
 		want(true, "333", QoP{}, Last, Emergency)
 		want(false, "333", QoP{}, Current, Emergency)
 		want(false, "333", QoP{MaxAge: time.Second}, Current, Emergency)
-		want(false, "333", QoP{MaxAge: time.Hour, Horizontal: 29}, Current, Emergency)
-		want(false, "333", QoP{MaxAge: time.Hour, Vertical: 99}, Current, Emergency)
+		want(true, "333", QoP{MaxAge: time.Hour, Horizontal: 29}, Current, Emergency)
+		want(false, "333", QoP{MaxAge: time.Hour, Vertical: 99, Assured: true}, Current, Emergency)
 		want(false, "333", QoP{MaxAge: time.Hour}, Last, Commercial)
 		want(false, "222", QoP{}, Last, Emergency)
 		want(false, "111", QoP{}, Last, Emergency)
@@ -169,7 +171,7 @@ func TestFusedEllipseHoldsWhatItSays(t *testing.T) {
 	}
 	inside, small := 0, 0
 	for range trials {
-		s := combine([]Answer{draw(geo.Ellipse{SemiMajor: 80, SemiMinor: 15, Orientation: 30}), draw(geo.Ellipse{SemiMajor: 60, SemiMinor: 20, Orientation: 110})}).Shape
+		s := QoP{}.combine([]Answer{draw(geo.Ellipse{SemiMajor: 80, SemiMinor: 15, Orientation: 30}), draw(geo.Ellipse{SemiMajor: 60, SemiMinor: 20, Orientation: 110})}).Shape
 		if s.Reach(s.Offset(place)) <= 1 {
 			inside++
 		}
@@ -184,7 +186,7 @@ func TestFusedEllipseHoldsWhatItSays(t *testing.T) {
 
 func TestDisagreementWidens(t *testing.T) {
 	other := place.Move(400, 300)
-	s := combine([]Answer{measured("a", place, geo.Ellipse{SemiMajor: 5, SemiMinor: 5}), measured("b", other, geo.Ellipse{SemiMajor: 40, SemiMinor: 40})}).Shape
+	s := QoP{}.combine([]Answer{measured("a", place, geo.Ellipse{SemiMajor: 5, SemiMinor: 5}), measured("b", other, geo.Ellipse{SemiMajor: 40, SemiMinor: 40})}).Shape
 	if s.Reach(s.Offset(place)) > 1 || s.Reach(s.Offset(other)) > 1 {
 		t.Errorf("%+v leaves one out", s)
 	}
@@ -200,6 +202,33 @@ func TestShapesSurviveGAD(t *testing.T) {
 		shape, _ := FromGAD(gad)
 		if back, err := shape.GAD(); err != nil || back != gad {
 			t.Errorf("%v became %v, %v", gad, back, err)
+		}
+	}
+}
+
+func TestPolygonBecomesACircleThatHoldsIt(t *testing.T) {
+	octets := []byte{0x54, 0x40, 0, 0, 0x7F, 0xFF, 0xF0, 0x40, 0, 40, 0x7F, 0xFF, 0xF0, 0x40, 0, 40, 0x80, 0, 16, 0x40, 0, 0, 0x80, 0, 16}
+	s, err := DecodeGAD(octets) // 48 m by 54 m, astride the date line
+	if err != nil || math.Abs(s.Radius()-36) > 1 || math.Abs(s.Lon) < 179.999 {
+		t.Errorf("%+v, %v", s, err)
+	}
+	if _, err := DecodeGAD(octets[:19]); err == nil {
+		t.Error("a polygon that is cut short was taken")
+	}
+}
+
+func TestParseURI(t *testing.T) {
+	for uri, want := range map[string]ID{
+		"tel:+44-7700.900123;ext=1":                 {MSISDN, "447700900123"},
+		"SIP:447700900123@example.org":              {MSISDN, "447700900123"},
+		"sips:+447700900123@example.org;user=phone": {MSISDN, "447700900123"},
+		"urn:gsma:imei:35000000-000001-0":           {IMEI, "350000000000010"},
+		"tel:7700900123;phone-context=+44":          {Kind: Opaque},
+		"sip:1001@example.org":                      {Kind: Opaque},
+		"sip:447700900123x@example.org":             {Kind: Opaque},
+	} {
+		if id, err := ParseURI(uri); err != nil || id.Kind != want.Kind || id.Kind != Opaque && id != want {
+			t.Errorf("%s: %v, %v", uri, id, err)
 		}
 	}
 }

@@ -34,7 +34,10 @@ func (c *Core) Plug(method Method, services ...Service) {
 	c.methods = append(c.methods, plugged{method, services})
 }
 
-// Locate answers a client's request. An answer that misses the QoP is still given: its shape says so.
+// answerMargin is the most that is kept back from the methods, for the answer to reach the client in time.
+const answerMargin = 250 * time.Millisecond
+
+// Locate answers a client's request. An answer that misses the QoP is still given: its shape and time say so.
 func (c *Core) Locate(ctx context.Context, r *Request) (answer Answer, err error) {
 	switch {
 	case !r.Client.May(r.Service):
@@ -51,20 +54,69 @@ func (c *Core) Locate(ctx context.Context, r *Request) (answer Answer, err error
 	ctx, cancel := context.WithDeadline(ctx, deadline.Add(-min(answerMargin, time.Until(deadline)/10)))
 	defer cancel()
 
-	id, methods, now := r.Target.IDs[0], c.methodsFor(r.Service), time.Now()
-	last, known := c.cache.get(id, now)
-	known = known && r.Service == Emergency && r.Moment != Initial
-	if known && (r.Moment == Last || last.Age(now) < r.QoP.MaxAge && r.QoP.allows(last)) {
-		return confirm(ctx, methods, r, last)
+	who, err := c.identify(ctx, r)
+	defer who.release()
+	if err != nil {
+		return Answer{}, err
 	}
-	answer, err = race(ctx, methods, r)
-	switch {
-	case err == nil && r.Service == Emergency && r.Moment != Initial:
-		c.Remember(id, answer)
-	case err != nil && known && r.Moment == CurrentOrLast && CauseOf(err) != Denied:
-		return last, nil
+	answer, err = c.find(ctx, who)
+	if err == nil && r.QoP.Assured && !r.QoP.Allows(answer) {
+		return Answer{}, Inaccurate
 	}
+	r.Method = answer.Method
 	return answer, err
+}
+
+// find gives what is at hand if that will do, else the methods' answer, else whatever is known.
+func (c *Core) find(ctx context.Context, who *caller) (Answer, error) {
+	r, methods := who.asked, c.methodsFor(who.asked.Service)
+	var atHand []Answer
+	last, cached := c.cache.latest(who.cacheKeys(), r.QoP.Since)
+	if cached && (r.Moment == Last && !r.QoP.TooOld(last) || last.Age(r.QoP.Since) < r.QoP.MaxAge && r.QoP.Allows(last)) {
+		atHand = append(atHand, last)
+	}
+	cell, inCell := c.servingCell(r)
+	cellCounts := inCell && r.Moment != Initial // beside other answers
+	if cellCounts && (r.Moment == Last || r.QoP.Accurate(cell)) {
+		atHand = append(atHand, cell)
+	}
+	if len(atHand) > 0 {
+		return confirm(ctx, methods, who.request(), r.QoP.Best(atHand...))
+	}
+
+	answers, err := runRace(ctx, methods, who)
+	if len(answers) > 0 {
+		answer := r.QoP.combine(answers)
+		for _, id := range who.cacheKeys() {
+			c.Remember(id, answer)
+		}
+		left := r.QoP.Fresh(answer) && apart(answer, cell)
+		if cellCounts && !left {
+			answer = r.QoP.Best(answer, cell)
+		}
+		return answer, nil
+	}
+	if CauseOf(err) == Denied {
+		return Answer{}, err
+	}
+
+	var known []Answer
+	if inCell {
+		known = append(known, cell)
+	}
+	if cached && (r.Moment != Current || last.Age(r.QoP.Since) < r.QoP.MaxAge) {
+		known = append(known, last)
+	}
+	if who.call != nil {
+		if reported := who.call.Reported(); reported != nil {
+			known = append(known, *reported)
+		}
+	}
+	if len(known) == 0 {
+		return Answer{}, err
+	}
+	c.Log.Info("no method has a position, so the answer is what was known", "protocol", r.Protocol, "cause", err)
+	return r.QoP.Best(known...), nil
 }
 
 func (c *Core) methodsFor(service Service) (methods []Method) {
@@ -92,50 +144,4 @@ func confirm(ctx context.Context, methods []Method, r *Request, answer Answer) (
 		}
 	}
 	return answer, nil
-}
-
-// answerMargin is the most that is kept back from the methods, for the answer to reach the client in time.
-const answerMargin = 250 * time.Millisecond
-
-// race runs the methods at once, until all have ended or one's answer will do.
-func race(ctx context.Context, methods []Method, r *Request) (Answer, error) {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	type outcome struct {
-		Answer
-		err  error
-		gate bool
-	}
-	outcomes, gates := make(chan outcome), 0
-	for _, m := range methods {
-		gate := guards(m, r)
-		if gate {
-			gates++
-		}
-		go func() {
-			answer, err := m.Locate(ctx, r)
-			outcomes <- outcome{answer, err, gate}
-		}()
-	}
-	var answers []Answer
-	failure, enough := UnknownTarget.Errorf("no method can reach it"), false
-	for range methods {
-		o := <-outcomes
-		if o.gate {
-			gates--
-		}
-		if o.err == nil {
-			answers = append(answers, o.Answer)
-			enough = enough || r.QoP.LowDelay || r.QoP.Accurate(o.Answer)
-		} else if CauseOf(o.err) >= CauseOf(failure) {
-			failure = o.err
-		}
-		if enough && gates == 0 || CauseOf(failure) == Denied {
-			cancel()
-		}
-	}
-	if len(answers) == 0 || CauseOf(failure) == Denied {
-		return Answer{}, failure
-	}
-	return combine(answers), nil
 }

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
-	"time"
 
 	"github.com/utdoa/utdoa/firmware/internal/throttle"
 )
@@ -33,6 +32,7 @@ type Client struct {
 	Services     []Service
 	Allow        []netip.Prefix // where from; empty is anywhere
 	ReportURL    string         // where reports go; empty for none
+	ReportIn     uint8          // the version of MLP, counted from 3.1
 }
 
 // May reports whether the client has the right to a service.
@@ -68,25 +68,6 @@ func Within(prefixes []netip.Prefix, address netip.Addr) bool {
 	return slices.ContainsFunc(prefixes, func(p netip.Prefix) bool { return p.Contains(address.Unmap()) })
 }
 
-// QoP is the quality of position that is wanted. Zero leaves a field open.
-type QoP struct {
-	Horizontal, Vertical float64       // m
-	MaxAge               time.Duration // of a cached answer; 0 wants a new one
-	ResponseTime         time.Duration
-	LowDelay             bool // the first answer will do
-}
-
-// Accurate reports whether an accuracy was asked for, and a has it.
-func (q QoP) Accurate(a Answer) bool { return q.Horizontal > 0 && q.allows(a) }
-
-func (q QoP) allows(a Answer) bool {
-	if a.Shape == nil {
-		return a.Civic != nil
-	}
-	return (q.Horizontal == 0 || a.Shape.Radius() <= q.Horizontal) &&
-		(q.Vertical == 0 || a.Shape.HasAltitude && a.Shape.AltitudeError <= q.Vertical)
-}
-
 // Moment says which of a caller's positions is wanted.
 type Moment uint8
 
@@ -106,6 +87,8 @@ type Request struct {
 	Target         Target
 	QoP            QoP
 	Moment         Moment
+
+	Method string // of the answer, for the counts: Locate sets it, as may a front before it ends a session
 }
 
 // Cause is why there is no answer. Wrap it to say more, but never a position:
@@ -121,6 +104,7 @@ const (
 	Timeout
 	ProtocolError
 	MethodFailure
+	Inaccurate // there is a position, but the client wants none that misses its accuracy
 	Cancelled
 	Overloaded
 	Unauthorised
@@ -130,7 +114,7 @@ const (
 func (c Cause) Error() string {
 	return [...]string{
 		"no method applies", "unknown target", "system failure", "target unreachable", "timed out", "protocol error",
-		"position method failure", "cancelled", "overloaded", "unauthorised", "denied",
+		"position method failure", "accuracy not attained", "cancelled", "overloaded", "unauthorised", "denied",
 	}[c]
 }
 

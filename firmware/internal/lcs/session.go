@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"strconv"
+	"time"
 
 	"github.com/utdoa/utdoa/firmware/internal/audit"
 	"github.com/utdoa/utdoa/firmware/internal/throttle"
@@ -15,6 +16,7 @@ import (
 // for work that starts elsewhere, such as at a handset or an MME, once it has
 // authorised it. Call end once, with nil for success.
 func (c *Core) Begin(ctx context.Context, r *Request) (session context.Context, end func(error), err error) {
+	r.QoP.Since = time.Now()
 	serial, admitted := c.admit(r.Service)
 	if !admitted {
 		return nil, nil, c.Refuse(r, Overloaded)
@@ -56,6 +58,9 @@ func (c *Core) Reported(r *Request, err error) {
 	}
 	_ = c.record(r, 0, audit.Ended, outcome)
 }
+
+// Referred audits that a client was given a reference to the target's position.
+func (c *Core) Referred(r *Request) { _ = c.record(r, 0, audit.Ended, "referred") }
 
 // Sessions returns how many are open.
 func (c *Core) Sessions() int {

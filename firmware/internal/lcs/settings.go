@@ -29,7 +29,17 @@ type Settings struct {
 type Cell struct {
 	CellID
 	gnss.Area
+	radio radio
 }
+
+// radio tells a 5G cell from an older one of the same number.
+type radio uint8
+
+const (
+	anyRadio radio = iota
+	lteRadio
+	nrRadio
+)
 
 // DefaultSettings returns what holds where a file is silent.
 func DefaultSettings() Settings {
@@ -63,6 +73,7 @@ func (c *Client) keys() []setting.Key {
 		setting.List("services", &c.Services, setting.OneOf[Service](serviceNames[:Own]...)),
 		setting.List("allow", &c.Allow, setting.Prefix),
 		setting.Optional("report_url", &c.ReportURL, URL),
+		setting.Optional("report_version", &c.ReportIn, setting.OneOf[uint8]("3.1", "3.2", "3.3", "3.4", "3.5")),
 	}
 }
 
@@ -71,7 +82,8 @@ func (c *Cell) keys() []setting.Key {
 		setting.Required("mcc", &c.MCC, setting.Whole[uint16](0, 999)),
 		setting.Required("mnc", &c.MNC, setting.Whole[uint16](0, 999)),
 		setting.Optional("lac", &c.LAC, setting.Whole[uint16](0, math.MaxUint16)),
-		setting.Required("ci", &c.CI, setting.Whole[uint32](0, 1<<28-1)),
+		setting.Required("ci", &c.CI, setting.Whole[uint64](0, 1<<36-1)),
+		setting.Optional("radio", &c.radio, setting.OneOf[radio]("any", "lte", "nr")),
 		setting.Required("lat", &c.Centre.Lat, setting.Kind[float64]{Parse: textfile.ParseLatitude}),
 		setting.Required("lon", &c.Centre.Lon, setting.Kind[float64]{Parse: textfile.ParseLongitude}),
 		setting.Optional("height_m", &c.Centre.Height, setting.Number(-1000, 10000)),
@@ -84,7 +96,10 @@ func (s *Settings) Check(root *setting.Node) error {
 	if err := Distinct(root.Child("client"), s.Clients, func(c Client) string { return c.ID }); err != nil {
 		return err
 	}
-	return Distinct(root.Child("cell"), s.Cells, func(c Cell) CellID { return c.CellID })
+	return Distinct(root.Child("cell"), s.Cells, func(c Cell) CellID {
+		c.NR = c.radio == nrRadio
+		return c.CellID
+	})
 }
 
 // Distinct fails if two of the items, which were read from sections, have the same name.

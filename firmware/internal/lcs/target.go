@@ -4,7 +4,9 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"regexp"
 	"strings"
+	"unicode"
 
 	"github.com/utdoa/utdoa/rpp"
 )
@@ -19,11 +21,12 @@ const (
 	IMEI
 	IP
 	MAC
-	ESQK // the key that an emergency centre was given with the call
+	ESQK   // the key that an emergency centre was given with the call
+	Opaque // a client's own name for the caller, by which no method can reach them
 )
 
 func (k IDKind) String() string {
-	return [...]string{"MSISDN", "IMSI", "IMEI", "IP address", "MAC address", "ESQK"}[k]
+	return [...]string{"MSISDN", "IMSI", "IMEI", "IP address", "MAC address", "ESQK", "name"}[k]
 }
 
 // ID names a caller in one spelling, so that IDs compare with ==.
@@ -33,6 +36,8 @@ type ID struct {
 }
 
 var dialling = strings.NewReplacer(" ", "", "-", "", "(", "", ")", "")
+
+const maxOpaque = 256 // octets
 
 // ParseID reads a name as people write it.
 func ParseID(kind IDKind, text string) (ID, error) {
@@ -46,6 +51,10 @@ func ParseID(kind IDKind, text string) (ID, error) {
 		if address, err := net.ParseMAC(text); err == nil {
 			return ID{MAC, address.String()}, nil
 		}
+	case Opaque:
+		if text != "" && len(text) <= maxOpaque && !strings.ContainsFunc(text, unicode.IsControl) {
+			return ID{Opaque, text}, nil
+		}
 	default:
 		digits := strings.TrimPrefix(dialling.Replace(text), "+")
 		if len(digits) >= 3 && len(digits) <= 16 && strings.Trim(digits, "0123456789") == "" {
@@ -55,11 +64,32 @@ func ParseID(kind IDKind, text string) (ID, error) {
 	return ID{}, fmt.Errorf("%.40q is not a valid %v", text, kind)
 }
 
+var (
+	// A number with a phone-context is local, and a short one an extension: abroad, either is someone else's.
+	numberURI = regexp.MustCompile(`^(?i:tel:|sips?:)(\+?[0-9][-0-9.()]{6,30})([;@].*)?$`)
+	imeiURN   = regexp.MustCompile(`^(?i:urn:gsma:imei:)([-0-9]+)(;.*)?$`) // RFC 7254
+)
+
+// ParseURI reads the international number in a tel or SIP URI, or an IMEI's URN. Any other URI is opaque.
+func ParseURI(text string) (ID, error) {
+	text = strings.TrimSpace(text)
+	if parts := imeiURN.FindStringSubmatch(text); parts != nil {
+		return ParseID(IMEI, parts[1])
+	}
+	parts := numberURI.FindStringSubmatch(text)
+	if parts == nil || parts[1][0] != '+' && strings.Contains(strings.ToLower(parts[2]), "phone-context") {
+		return ParseID(Opaque, text)
+	}
+	return ParseID(MSISDN, strings.ReplaceAll(parts[1], ".", ""))
+}
+
 // Target is a caller, and what the network has said of them.
 type Target struct {
 	IDs   []ID       // all name the same caller; the first is the one asked about
 	Cell  *CellID    // the serving cell
 	Radio *rpp.Radio // the GSM channel
+
+	TimingAdvance rpp.Optional[uint8] // in Cell, a GSM one
 }
 
 // ID returns the first name of a kind.
@@ -76,7 +106,8 @@ func (t Target) ID(kind IDKind) (ID, bool) {
 type CellID struct {
 	MCC, MNC uint16
 	LAC      uint16 // GSM only: from UMTS on, CI is unique in its network
-	CI       uint32
+	CI       uint64
+	NR       bool // a 5G cell, whose CI has 36 bits and may be an LTE cell's too
 }
 
 func (c CellID) String() string {

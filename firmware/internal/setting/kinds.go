@@ -33,7 +33,7 @@ func (k Kind[T]) show(value T) any {
 func AsText[T fmt.Stringer](value T) any { return value.String() }
 
 // Whole is an integer within bounds.
-func Whole[T ~int | ~uint8 | ~uint16 | ~uint32](least, most T) Kind[T] {
+func Whole[T ~int | ~uint8 | ~uint16 | ~uint32 | ~uint64](least, most T) Kind[T] {
 	return Kind[T]{
 		Parse: func(text string) (T, error) {
 			n, err := textfile.ParseInteger(text, int64(least), int64(most))

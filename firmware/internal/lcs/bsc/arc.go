@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
-	"time"
 
 	"github.com/utdoa/utdoa/dsp/geo"
 	"github.com/utdoa/utdoa/dsp/gsm"
@@ -14,17 +13,8 @@ import (
 	"github.com/utdoa/utdoa/rpp"
 )
 
-// methodTA names an answer from the cell and timing advance.
-const methodTA = "timing advance"
-
-const (
-	maxTimingAdvance = 219                     // TS 45.010, in GSM 400
-	cellReach        = 64 * gsm.TimingAdvanceM // m, with the other bands' largest timing advance
-
-	// The ring's edges, in steps inside and outside the timing advance. They are assumed,
-	// and are the PDE's too: NLOS makes the advance too large rather than too small.
-	stepsInside, stepsOutside = 1.5, 0.75
-)
+// cellReach is in metres, with the largest timing advance outside GSM 400.
+const cellReach = 64 * gsm.TimingAdvanceM
 
 // cell is an antenna, and how far from it its callers can be.
 type cell struct {
@@ -112,14 +102,5 @@ func (b *bsc) fallBack(on channel, failure error) (lcs.Answer, error) {
 	if b.pdes.Any() {
 		b.log.Warn("no U-TDOA fix, so the answer is from the cell", "cause", failure)
 	}
-	if !on.ta.Present || on.ta.Value > maxTimingAdvance {
-		return lcs.FromCell(area), nil
-	}
-	steps := float64(on.ta.Value)
-	ring := &lcs.Arc{
-		Inner: max(steps-stepsInside, 0) * gsm.TimingAdvanceM,
-		Outer: (steps + stepsOutside) * gsm.TimingAdvanceM,
-		Sweep: 360,
-	}
-	return lcs.Answer{Shape: &lcs.Shape{Point: area.Centre, Arc: ring}, Time: time.Now(), Method: methodTA}, nil
+	return lcs.FromTimingAdvance(area, on.ta), nil
 }

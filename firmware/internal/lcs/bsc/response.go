@@ -38,7 +38,7 @@ func responseOf(answer lcs.Answer, err error) rpp.Response {
 	switch answer.Method {
 	case hybrid.Method:
 		used.Methods[0] = rpp.UTDOALocated
-	case methodTA:
+	case lcs.ByTimingAdvance:
 		used.Methods[0] = taLocated
 	default:
 		used.Methods[0] = cellLocated

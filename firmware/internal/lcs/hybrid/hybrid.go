@@ -14,7 +14,7 @@ import (
 )
 
 // Method names a PDE's answers.
-const Method = "U-TDOA"
+const Method = lcs.ByUTDOA
 
 // Front is the sections [[pde]].
 type Front struct {

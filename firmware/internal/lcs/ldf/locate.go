@@ -119,7 +119,9 @@ func (f *Front) place(s sighting) (lcs.Answer, error) {
 			if now := time.Now(); measured.After(now) {
 				measured = now // the AMF's clock is ahead
 			}
-			return lcs.Answer{Shape: row.Shape, Civic: row.Civic, Time: measured, Method: "wire map"}, nil
+			answer := lcs.Answer{Shape: row.Shape, Civic: row.Civic, Time: measured, Method: lcs.ByWireMap, Standing: true}
+			answer.Terminal, _ = lcs.ParseID(lcs.MAC, s.Terminal.Get(flap.MAC)) // not every AMF gives one
+			return answer, nil
 		}
 	}
 	return lcs.Answer{}, lcs.MethodFailure.Errorf("AMF %s knows the terminal, but its attachment is not in the wire map", s.amf)

@@ -25,7 +25,7 @@ func TestEmergencyCall(t *testing.T) {
 	routing := o.ask("psap", "MSISDN", u.MSISDN, lowDelay)
 	o.eventually("the request waits", func() bool { return o.core.Sessions() == 1 })
 	started := o.call(u, mme, west)
-	if o.data(started, "cell"); started.ESRK != "2125110000" || started.MSID.Value != u.MSISDN {
+	if o.data(started, "cell"); started.ESRK != "2125110000" || started.MSIDs[0].Value != u.MSISDN {
 		t.Errorf("the report is %+v", started)
 	}
 	routed := await(t, routing)
@@ -191,7 +191,7 @@ func TestRelocationToUTRANAbortsTheSession(t *testing.T) {
 		} else {
 			o.must(sgsn.TakeOver(t.Context(), u, east))
 		}
-		o.fails(await(t, answer), 6, "UTRAN")
+		o.data(await(t, answer), "cell") // as last reported
 		o.noSessions()
 
 		// The MME's release is not the call's, which goes on.

@@ -13,6 +13,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -35,7 +36,10 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 const patience = 20 * time.Second
 
 var (
-	sky = &gnsssim.Sky{Clock: func() unit.GPSTime { return unit.FromUTC(time.Date(2026, 3, 1, 12, 0, 7, 0, time.UTC)) }}
+	sky = &gnsssim.Sky{Clock: func() unit.GPSTime {
+		return unit.FromUTC(time.Date(2026, 3, 1, 12, 0, 7, 0, time.UTC)).Add(time.Duration(skyAhead.Load()))
+	}}
+	skyAhead atomic.Int64 // ns
 
 	place = geo.Point{Lat: -33.45, Lon: -70.66, Height: 560}
 	west  = ltesim.Cell{CellID: lcs.CellID{MCC: 1, MNC: 1, CI: 257}, Antenna: place.Move(-1500, 0)}

@@ -31,15 +31,17 @@ type emergencyRequest struct {
 		Version string `xml:"ver,attr"`
 		Caller  MSID   `xml:"msids>msid"`
 		Timer   int    `xml:"eqop>resp_timer"`
+		Moment  typed  `xml:"loc_type"`
 	} `xml:"eme_lir"`
 }
 
 // Locate returns one caller's position, and gives the server so long to find it.
 func (a Asker) Locate(ctx context.Context, caller lcs.ID, within time.Duration) (*Data, error) {
-	request := emergencyRequest{Version: version}
-	request.Header.Version, request.Header.ID, request.Header.Password = messageVersion, a.ID, a.Password
-	request.Request.Version, request.Request.Caller = version, nameOf(caller)
+	request := emergencyRequest{Version: v35.String()}
+	request.Header.Version, request.Header.ID, request.Header.Password = request.Version, a.ID, a.Password
+	request.Request.Version, request.Request.Caller = request.Version, nameOf(caller)
 	request.Request.Timer = max(1, int(within.Seconds()))
+	request.Request.Moment.Type = "CURRENT"
 	var result Result
 	if err := web.Post(ctx, a.HTTP, a.URL, request, &result); err != nil {
 		return nil, err

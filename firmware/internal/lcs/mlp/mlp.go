@@ -1,5 +1,5 @@
-// Package mlp is the front for OMA's Mobile Location Protocol 3.1: the emergency
-// and standard immediate services, and their reports.
+// Package mlp is the front for OMA's Mobile Location Protocol, 3.1 to 3.5: the emergency
+// and standard immediate services, and their reports. Clauses are those of 3.5.
 package mlp
 
 import (
@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -59,13 +60,16 @@ func (f *Front) Start(core *lcs.Core) (err error) {
 	if f.endpoint.Listen == "" {
 		return nil
 	}
-	return web.Serve(core, "mlp", f.endpoint, f.answer)
+	return web.Serve(core, "mlp", f.endpoint, web.Handler(f.answer))
 }
 
 func (f *Front) answer(ctx context.Context, from netip.AddrPort, body []byte) any {
 	var message svcInit
-	if err := web.Unmarshal(body, &message); err != nil {
-		return resultOf(lcs.Emergency, nil, refuse(syntaxError, "%.200s", err))
+	malformed := web.Unmarshal(body, &message)
+	own, forCivic, unsupported := versionsOf(message.Version, body)
+	client := dialect{version: own, shapes: message.Shapes}
+	if malformed != nil {
+		return client.resultOf(lcs.Emergency, nil, refuse(syntaxError, "%.200s", malformed))
 	}
 	asked, common := message.Emergency, lcs.Request{Protocol: "mlp", Peer: from.String()}
 	if asked == nil && message.Standard != nil {
@@ -74,30 +78,38 @@ func (f *Front) answer(ctx context.Context, from netip.AddrPort, body []byte) an
 	var err error
 	id, password := strings.TrimSpace(message.ID), strings.TrimSpace(message.Password)
 	common.Client, err = f.core.Authenticate(ctx, id, password, from.Addr())
-	if err != nil || !common.Client.May(common.Service) {
-		return resultOf(common.Service, nil, f.core.Refuse(&common, cmp.Or[error](err, lcs.Unauthorised)))
+	switch {
+	case err == nil && asked == nil:
+		return client.notOffered(message.Other.XMLName.Local)
+	case err != nil || !common.Client.May(common.Service):
+		return client.resultOf(common.Service, nil, f.core.Refuse(&common, cmp.Or[error](err, lcs.Unauthorised)))
+	case unsupported != nil:
+		return client.resultOf(common.Service, nil, unsupported)
 	}
-	if asked == nil {
-		return resultOf(common.Service, nil, refuse(serviceNotSupported, "only eme_lir and slir are served"))
-	}
-	callers, err := asked.read(&common)
-	if err != nil {
-		return resultOf(common.Service, nil, err)
-	}
-	positions := make([]Position, len(callers))
+	callers, err := asked.read(&common, own)
+	findings := make([]finding, len(callers))
 	var locating sync.WaitGroup
-	for i, caller := range callers {
-		locating.Go(func() {
-			request, answer, err := common, lcs.Answer{}, caller.err
-			if request.Target = caller.target; err == nil {
-				answer, err = f.core.Locate(ctx, &request)
-			}
-			positions[i] = positionOf(caller.name, answer, err)
-			positions[i].ESRK = f.core.ESQK(&request)
-		})
+	for i, c := range callers {
+		locating.Go(func() { findings[i] = f.locate(ctx, common, c) })
 	}
 	locating.Wait()
-	return resultOf(common.Service, positions, nil)
+	if slices.ContainsFunc(findings, func(found finding) bool { return found.answer.Civic != nil }) {
+		client.version = forCivic
+	}
+	client.geo = asked.Geo
+	return client.resultOf(common.Service, findings, err)
+}
+
+func (f *Front) locate(ctx context.Context, request lcs.Request, c *caller) finding {
+	found := finding{caller: c}
+	if request.Target = c.target; c.err == nil {
+		found.answer, found.err = f.core.Locate(ctx, &request)
+		found.missed = !request.QoP.Allows(found.answer) || request.QoP.TooOld(found.answer)
+	}
+	call, _ := f.core.CallOf(ctx, &request) // Locate has said why there is none
+	key, _ := call.ID(lcs.ESQK)
+	found.key = key.Value
+	return found
 }
 
 const reportTimeout = 5 * time.Second
@@ -112,7 +124,7 @@ func (f *Front) report(ctx context.Context, report lcs.Report) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, reportTimeout)
 	defer cancel()
-	document, outcomes, sent := reportOf(report), make(chan error), 0
+	outcomes, sent := make(chan error), 0
 	for _, client := range f.core.Settings.Clients {
 		addressed := client.ID == report.Client || report.Client == "" && service == lcs.Emergency
 		if !addressed || !client.May(service) || client.ReportURL == "" {
@@ -120,6 +132,7 @@ func (f *Front) report(ctx context.Context, report lcs.Report) error {
 		}
 		sent++
 		go func() {
+			document := dialect{version: v31 + version(client.ReportIn)}.reportOf(report)
 			err := web.Post(ctx, f.reports, client.ReportURL, document, nil)
 			f.core.Reported(&lcs.Request{Protocol: "mlp", Peer: client.ReportURL, Client: &client, Service: service, Target: report.Target}, err)
 			outcomes <- err

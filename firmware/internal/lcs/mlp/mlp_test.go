@@ -22,6 +22,7 @@ import (
 	"github.com/utdoa/utdoa/dsp/geo"
 	"github.com/utdoa/utdoa/dsp/testenv"
 	"github.com/utdoa/utdoa/firmware/internal/lcs"
+	"github.com/utdoa/utdoa/firmware/internal/lcs/gnss"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/web"
 )
 
@@ -33,6 +34,7 @@ var (
 		"103": {Shape: &lcs.Shape{Point: point, Arc: &lcs.Arc{Inner: 100, Outer: 250, Start: 300, Sweep: 120}}},
 		"104": {Shape: &lcs.Shape{Point: point}},
 		"105": {Civic: lcs.Civic{{Type: "RD", Value: "<Bell> & Co"}}},
+		"106": {Shape: &lcs.Shape{Point: point}, Civic: lcs.Civic{{Type: "country", Value: "GB"}, {Type: "LOC", Value: "2---\x01-"}}},
 	}
 )
 
@@ -58,6 +60,7 @@ func start(tb testing.TB, reportURL string) (*Front, table) {
 		{ID: "taxi", Password: "pässword", Services: []lcs.Service{lcs.Commercial}, ReportURL: reportURL},
 		{ID: "afar", Password: "pässword", Services: []lcs.Service{lcs.Emergency}, Allow: []netip.Prefix{netip.MustParsePrefix("192.0.2.0/24")}},
 	}
+	settings.Cells = []lcs.Cell{{CellID: lcs.CellID{MCC: 238, MNC: 1, LAC: 100, CI: 200}, Area: gnss.Area{Centre: point, Radius: 3000}}}
 	core, _ := lcs.New(settings, nil, slog.New(slog.DiscardHandler))
 	tb.Cleanup(func() { _ = core.Close() })
 	f, asked := &Front{endpoint: lcs.Endpoint{Listen: "127.0.0.1:0"}}, make(table, 1)
@@ -103,7 +106,7 @@ func TestAnswers(t *testing.T) {
 		"byte order mark":  {"\ufeff" + good, located},
 		"UTF-16":           {wide, located},
 		"Latin-1":          {`<?xml version="1.0" encoding="ISO-8859-1"?>` + strings.Replace(good, "ä", "\xe4", 1), located},
-		"civic":            {emergency(msids("105")), `<civicloc><civicloc_element element_type="RD">&lt;Bell&gt; &amp; Co<`},
+		"civic":            {emergency(msids("105")), `The address is RD=&lt;Bell&gt; &amp; Co<`},
 		"one bad name":     {emergency(msids("x", "102")), `<radius>900</radius>`},
 		"absent":           {emergency(msids("999")), `<poserr><result resid="5">`},
 		"standard":         {document("taxi", "slir", msids("102")), `<slia ver="3.0.0"><pos><msid`},
@@ -117,7 +120,8 @@ func TestAnswers(t *testing.T) {
 		"wrong address":    {document("afar", "eme_lir", msids("101")), `resid="3"`},
 		"not for this one": {document("taxi", "eme_lir", msids("101")), `resid="3"`},
 		"nor for this":     {document("psap", "slir", msids("101")), `<slia ver="3.0.0"><result resid="3">`},
-		"triggered":        {document("psap", "tlrr", msids("101")), `resid="108"`},
+		"triggered":        {document("psap", "tlrr", msids("101")), `<tlra ver="3.0.0"><result resid="108"`},
+		"no such service":  {document("psap", "skir", ""), `<gem ver="3.0.0"><result resid="108">`},
 		"nobody":           {emergency(""), `resid="105"`},
 		"a range":          {emergency("<msids><msid_range/></msids>"), `resid="107"`},
 		"a crowd":          {emergency(msids(strings.Fields(strings.Repeat("101 ", 17))...)), `resid="104"`},
@@ -152,7 +156,8 @@ func TestRequestIsRead(t *testing.T) {
 		Cell: &lcs.CellID{MCC: 1, MNC: 1, LAC: 10, CI: 7},
 	}
 	qop := lcs.QoP{Horizontal: 50, Vertical: 3, MaxAge: time.Minute, ResponseTime: 8 * time.Second, LowDelay: true}
-	if r := <-asked; !reflect.DeepEqual(r.Target, target) || r.QoP != qop || r.Moment != lcs.CurrentOrLast {
+	r := <-asked
+	if r.QoP.Since = qop.Since; !reflect.DeepEqual(r.Target, target) || r.QoP != qop || r.Moment != lcs.CurrentOrLast {
 		t.Errorf("%+v", r)
 	}
 }
@@ -192,10 +197,10 @@ func TestReports(t *testing.T) {
 func TestMLPAnswersAreValid(t *testing.T) {
 	xmllint, dtd := testenv.Tool(t, "xmllint"), testenv.Shared(t, "standards/mlp/MLP_SVC_INIT_310.DTD")
 	f, _ := start(t, "")
-	all := msids("101", "102", "103", "104", "999", "x")
+	all := msids("101", "102", "103", "104", "105", "106", "999", "x")
 	text := f.post(t, emergency(all)) + f.post(t, document("taxi", "slir", all)) + strings.Join(reports(t), "")
 	parts := regexp.MustCompile(`(?s)<eme_event .*?</eme_event>|<eme_pos>.*?</eme_pos>|<pos>.*?</pos>`).FindAllString(text, -1)
-	if len(parts) != 15 {
+	if len(parts) != 19 {
 		t.Fatalf("%d parts in\n%s", len(parts), text)
 	}
 	for i, part := range append(parts, strings.Replace(parts[0], "<alt>-3</alt>", "", 1)) {

@@ -1,20 +1,23 @@
 package mlp
 
 import (
-	"fmt"
 	"math"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/utdoa/utdoa/firmware/internal/lcs"
 )
 
 // Position is eme_pos or pos.
 type Position struct {
-	MSID  MSID           `xml:"msid"`
-	Data  *Data          `xml:"pd"`
-	Error *PositionError `xml:"poserr"`
-	ESRK  string         `xml:"esrk,omitempty"`
+	Method      string         `xml:"pos_method,attr,omitempty"`
+	MSIDs       []MSID         `xml:"msid"`
+	Address     string         `xml:",comment"` // before 3.3, which has an element for it
+	Data        *Data          `xml:"pd"`
+	Error       *PositionError `xml:"poserr"`
+	ESRK        string         `xml:"esrk,omitempty"`
+	Transaction string         `xml:"trans_id,omitempty"`
 }
 
 // PositionError is why one caller has no position.
@@ -31,16 +34,18 @@ type Time struct {
 
 // Data is a position. Lengths are metres and angles degrees.
 type Data struct {
-	Method        string         `xml:",comment"` // MLP 3.1 has no element for it
-	Time          Time           `xml:"time"`
-	Shape         *Shape         `xml:"shape"`
-	Civic         *CivicLocation `xml:"civicloc"`
-	Altitude      *int           `xml:"alt"`
-	AltitudeError int            `xml:"alt_acc,omitempty"`
-	Confidence    int            `xml:"lev_conf,omitempty"`
+	Method      string         `xml:",comment"` // more exactly than pos_method, which 3.1 lacks
+	Time        Time           `xml:"time"`
+	Shape       *Shape         `xml:"shape"`
+	Civic       *CivicLocation `xml:"civicloc"`
+	Altitude    *int           `xml:"alt"`
+	Accuracy    int            `xml:"alt_acc,omitempty"` // of Altitude, in 3.1
+	Uncertainty int            `xml:"alt_unc,omitempty"` // the same, since
+	Confidence  int            `xml:"lev_conf,omitempty"`
+	QoSNotMet   *struct{}      `xml:"qos_not_met"`
 }
 
-// CivicLocation is an address, which MLP 3.1 lacks.
+// CivicLocation is an address.
 type CivicLocation struct {
 	Elements []CivicElement `xml:"civicloc_element"`
 }
@@ -51,98 +56,127 @@ type CivicElement struct {
 	Value string `xml:",chardata"`
 }
 
-// Shape has one of its fields.
-type Shape struct {
-	Point   *Point   `xml:"Point"`
-	Circle  *Circle  `xml:"CircularArea"`
-	Ellipse *Ellipse `xml:"EllipticalArea"`
-	Arc     *Arc     `xml:"CircularArcArea"`
-}
-
-// Coord is in degrees, minutes, seconds and a hemisphere.
-type Coord struct {
-	Lat string `xml:"X"`
-	Lon string `xml:"Y"`
-}
-
-// Point has no extent.
-type Point struct {
-	Centre Coord `xml:"coord"`
-}
-
-// Circle is a CircularArea.
-type Circle struct {
-	Centre Coord `xml:"coord"`
-	Radius int   `xml:"radius"`
-}
-
-// Ellipse is an EllipticalArea.
-type Ellipse struct {
-	Centre    Coord `xml:"coord"`
-	Angle     int   `xml:"angle"` // of the major axis, clockwise from north
-	SemiMajor int   `xml:"semiMajor"`
-	SemiMinor int   `xml:"semiMinor"`
-}
-
-// Arc is a CircularArcArea.
-type Arc struct {
-	Centre Coord `xml:"coord"`
-	Inner  int   `xml:"inRadius"`
-	Outer  int   `xml:"outRadius"`
-	Start  int   `xml:"startAngle"`
-	Sweep  int   `xml:"stopAngle"` // counts from startAngle
-}
-
 func timeOf(t time.Time) Time { return Time{"+0000", t.UTC().Format("20060102150405")} }
 
-// up rounds so that a stated confidence stays true.
-func up(x float64) int { return int(math.Ceil(x - 1e-6)) }
+// dialect is what one client reads.
+type dialect struct {
+	version
+	shapes *supportedShapes // nil for all
+	geo    geoInfo
+}
 
-func positionOf(name MSID, answer lcs.Answer, err error) Position {
-	if err == nil && answer.Shape == nil && answer.Civic == nil {
+// finding is what came of locating one caller.
+type finding struct {
+	*caller
+	answer lcs.Answer
+	missed bool // the QoP
+	key    string
+}
+
+func (d dialect) positionOf(f finding) Position {
+	p, answer, err := Position{ESRK: f.key}, d.wanted(f.answer), f.err
+	for _, name := range f.names {
+		p.MSIDs = append(p.MSIDs, name.in(d.version))
+	}
+	if d.version >= v32 {
+		p.Transaction = f.transaction
+	}
+	switch {
+	case err != nil:
+	case answer.Shape == nil && answer.Civic == nil:
 		err = lcs.MethodFailure
+	case answer.Shape == nil && d.version < v33:
+		err = refuse(elementNotSupported, "civicloc needs MLP 3.3. The address is %s", inWords(answer.Civic))
 	}
 	if err != nil {
-		return Position{MSID: name, Error: &PositionError{failureOf(err), timeOf(time.Now())}}
+		p.Error = &PositionError{failureOf(err), timeOf(time.Now())}
+		return p
 	}
-	data := &Data{Time: timeOf(answer.Time)}
-	if answer.Method != "" && !strings.Contains(answer.Method, "--") {
-		data.Method = " " + answer.Method + " "
+	p.Data, p.Method = d.dataOf(answer), d.methodOf(answer.Method)
+	if answer.Civic != nil && d.version < v33 {
+		p.Address = comment(inWords(answer.Civic))
 	}
-	if answer.Civic != nil {
+	if f.missed && d.version >= v32 {
+		p.Data.QoSNotMet = new(struct{})
+	}
+	return p
+}
+
+// wanted drops the shape or the address if the client has asked for only the other, and there is that.
+func (d dialect) wanted(answer lcs.Answer) lcs.Answer {
+	if answer.Shape != nil && answer.Civic != nil && d.version >= v33 && word(d.geo.Strict) != "NO" {
+		switch word(d.geo.Wanted) {
+		case "SHAPE":
+			answer.Civic = nil
+		case "CIVICLOC":
+			answer.Shape = nil
+		}
+	}
+	return answer
+}
+
+func (d dialect) dataOf(answer lcs.Answer) *Data {
+	data := &Data{Time: timeOf(answer.Time), Method: comment(answer.Method)}
+	if answer.Civic != nil && d.version >= v33 {
 		data.Civic = new(CivicLocation)
 		for _, element := range answer.Civic {
-			data.Civic.Elements = append(data.Civic.Elements, CivicElement(element))
+			data.Civic.Elements = append(data.Civic.Elements, CivicElement{strings.ToUpper(element.Type), element.Value})
 		}
 	}
-	if s := answer.Shape; s != nil {
-		data.Shape, data.Confidence = shapeOf(s), s.Confidence
-		if s.HasAltitude {
-			data.Altitude, data.AltitudeError = new(int(math.Round(s.Height))), up(s.AltitudeError)
+	s := answer.Shape
+	if s == nil {
+		return data
+	}
+	if data.Shape = d.shapes.fit(s); data.Shape.Point == nil {
+		data.Confidence = s.Confidence
+	}
+	if s.HasAltitude && (d.shapes == nil || word(d.shapes.Altitude) == "YES") {
+		data.Altitude = new(int(math.Round(s.Height)))
+		if d.version == v31 {
+			data.Accuracy = up(s.AltitudeError)
+		} else {
+			data.Uncertainty = up(s.AltitudeError)
 		}
 	}
-	return Position{MSID: name, Data: data}
+	return data
 }
 
-func shapeOf(s *lcs.Shape) *Shape {
-	centre := Coord{sexagesimal(s.Lat, "NS"), sexagesimal(s.Lon, "EW")}
+// methodOf returns pos_method (5.3.35.1). Before 3.4 it keeps to the values that 3.2 has.
+func (d dialect) methodOf(method string) string {
+	old := d.version < v34
 	switch {
-	case s.Arc != nil:
-		start := math.Floor(s.Arc.Start)
-		return &Shape{Arc: &Arc{centre, int(s.Arc.Inner), up(s.Arc.Outer), (int(start) + 360) % 360, min(360, up(s.Arc.Start+s.Arc.Sweep-start))}}
-	case s.SemiMajor == 0:
-		return &Shape{Point: &Point{centre}}
-	case s.SemiMajor == s.SemiMinor:
-		return &Shape{Circle: &Circle{centre, up(s.SemiMajor)}}
+	case d.version == v31:
+		return ""
+	case method == lcs.ByUTDOA:
+		return "U-TDOA"
+	case method == lcs.ByGNSS && old:
+		return "A-GPS"
+	case method == lcs.ByGNSS:
+		return "A-GNSS"
+	case (method == lcs.ByECID || method == lcs.ByTimingAdvance) && !old:
+		return "E-CID"
+	case method == lcs.ByECID, method == lcs.ByTimingAdvance, method == lcs.ByCell:
+		return "CELL"
 	}
-	return &Shape{Ellipse: &Ellipse{centre, int(math.Round(s.Orientation)) % 180, up(s.SemiMajor), up(s.SemiMinor)}}
+	return "OTHER"
 }
 
-// sexagesimal rounds to a thousandth of a second, 3 cm, before it divides, so that 60 never appears.
-func sexagesimal(degrees float64, hemispheres string) string {
-	n, side := int64(math.Round(math.Abs(degrees)*3600e3)), hemispheres[0]
-	if degrees < 0 {
-		side = hemispheres[1]
+func inWords(civic lcs.Civic) string {
+	var parts []string
+	for _, element := range civic {
+		parts = append(parts, strings.ToUpper(element.Type)+"="+element.Value)
 	}
-	return fmt.Sprintf("%d %02d %02d.%03d%c", n/3600e3, n/60e3%60, n/1000%60, n%1000, side)
+	return strings.Join(parts, "; ")
+}
+
+// comment returns text that XML allows in a comment, which has no escapes.
+func comment(text string) string {
+	if text == "" {
+		return ""
+	}
+	text = strings.Join(strings.FieldsFunc(text, func(r rune) bool { return !unicode.IsGraphic(r) }), " ")
+	for strings.Contains(text, "--") {
+		text = strings.ReplaceAll(text, "--", "- -")
+	}
+	return " " + strings.ToValidUTF8(text, "?") + " "
 }

@@ -2,46 +2,44 @@ package mlp
 
 import (
 	"cmp"
-	"encoding/hex"
 	"encoding/xml"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/utdoa/utdoa/firmware/internal/lcs"
-	"github.com/utdoa/utdoa/rpp"
 )
 
-const (
-	version         = "3.1.0"
-	maxCallers      = 16
-	metresPerSecond = 30.9 // of arc
-)
+const metresPerSecond = 30.9 // of arc
 
 type svcInit struct {
-	XMLName   xml.Name   `xml:"svc_init"`
-	ID        string     `xml:"hdr>client>id"`
-	Password  string     `xml:"hdr>client>pwd"`
-	Emergency *immediate `xml:"eme_lir"`
-	Standard  *immediate `xml:"slir"`
+	XMLName   xml.Name         `xml:"svc_init"`
+	Version   string           `xml:"ver,attr"`
+	ID        string           `xml:"hdr>client>id"`
+	Password  string           `xml:"hdr>client>pwd"`
+	Shapes    *supportedShapes `xml:"hdr>supported_shapes"`
+	Emergency *immediate       `xml:"eme_lir"`
+	Standard  *immediate       `xml:"slir"`
+	Other     struct {
+		XMLName xml.Name
+	} `xml:",any"`
 }
 
 // immediate is eme_lir or slir.
 type immediate struct {
-	ResultType string         `xml:"res_type,attr"`
-	Listed     []MSID         `xml:"msids>msid"`
-	Range      *struct{}      `xml:"msids>msid_range"`
-	Paired     []MSID         `xml:"msid"`
-	Networks   []networkParam `xml:"gsm_net_param"`
-	Urgency    typed          `xml:"eqop>resp_req"`
-	Timer      string         `xml:"eqop>resp_timer"`
-	Angular    string         `xml:"eqop>ll_acc"`
-	Horizontal string         `xml:"eqop>hor_acc"`
-	Vertical   string         `xml:"eqop>alt_acc"`
-	MaxAge     string         `xml:"eqop>max_loc_age"`
-	Datum      string         `xml:"geo_info>CoordinateReferenceSystem>Identifier>code"`
-	Moment     typed          `xml:"loc_type"`
+	ResultType string `xml:"res_type,attr"`
+	List       struct {
+		Parts []part `xml:",any"`
+	} `xml:"msids"`
+	Parts      []part   `xml:",any"`
+	Urgency    typed    `xml:"eqop>resp_req"`
+	Timer      string   `xml:"eqop>resp_timer"`
+	Angular    accuracy `xml:"eqop>ll_acc"`
+	Horizontal accuracy `xml:"eqop>hor_acc"`
+	Vertical   accuracy `xml:"eqop>alt_acc"`
+	MaxAge     string   `xml:"eqop>max_loc_age"`
+	Geo        geoInfo  `xml:"geo_info"`
+	Moment     *typed   `xml:"loc_type"`
 
 	// Our own, in the place that the DTD keeps for extensions.
 	Address string `xml:"set_address"`
@@ -52,91 +50,33 @@ type typed struct {
 	Type string `xml:"type,attr"`
 }
 
-// MSID names a caller.
-type MSID struct {
-	Type     string `xml:"type,attr,omitempty"`
-	Encoding string `xml:"enc,attr,omitempty"`
-	Value    string `xml:",chardata"`
+type accuracy struct {
+	Class string `xml:"qos_class,attr"`
+	Value string `xml:",chardata"`
 }
 
-type networkParam struct {
-	Cell *struct {
-		MCC string `xml:"mcc"`
-		MNC string `xml:"mnc"`
-		LAC string `xml:"lac"`
-		CI  string `xml:"cellid"`
-	} `xml:"cgi"`
-	IMSI string `xml:"imsi"`
-}
+func (a accuracy) assured() bool { return word(a.Class) == "ASSURED" }
 
-// caller is one of a request's. A fault in one name does not hold up the others.
-type caller struct {
-	name   MSID
-	target lcs.Target
-	err    error
+type geoInfo struct {
+	Wanted string `xml:"requested_positiondata,attr"`
+	Strict string `xml:"Strict,attr"`
+	Datum  string `xml:"CoordinateReferenceSystem>Identifier>code"`
 }
-
-var (
-	kinds = map[string]lcs.IDKind{
-		"": lcs.MSISDN, "MSISDN": lcs.MSISDN, "MDN": lcs.MSISDN, "IMSI": lcs.IMSI, "IMEI": lcs.IMEI, "IPV4": lcs.IP, "IPV6": lcs.IP,
-		"EME_MSID": lcs.ESQK, "ESQK": lcs.ESQK, "ESRK": lcs.ESQK, "OPE_ID": lcs.MAC, "MAC": lcs.MAC,
-	}
-	moments = map[string]lcs.Moment{
-		"": lcs.Current, "CURRENT": lcs.Current, "LAST": lcs.Last, "CURRENT_OR_LAST": lcs.CurrentOrLast, "INITIAL": lcs.Initial,
-	}
-)
 
 func word(text string) string { return strings.ToUpper(strings.TrimSpace(text)) }
 
 // read fills in what the callers have in common, and returns them.
-func (m *immediate) read(common *lcs.Request) ([]caller, error) {
-	names := slices.Concat(m.Listed, m.Paired)
-	switch datum := strings.TrimSpace(m.Datum); {
-	case m.Range != nil:
-		return nil, refuse(elementNotSupported, "msid_range: name each caller")
-	case len(names) == 0:
-		return nil, refuse(formatError, "there is no msid")
-	case len(names) > maxCallers:
-		return nil, refuse(tooManyItems, "the limit is %d", maxCallers)
-	case len(m.Networks) > 0 && (len(m.Networks) != len(m.Paired) || len(m.Listed) > 0):
-		return nil, refuse(formatError, "each gsm_net_param must follow its own msid, outside msids")
-	case len(names) > 1 && m.Address+m.Channel != "":
-		return nil, refuse(formatError, "set_address and rpp_request need a single msid")
+func (m *immediate) read(common *lcs.Request, v version) ([]*caller, error) {
+	switch datum := strings.TrimSpace(m.Geo.Datum); {
 	case word(m.ResultType) == "ASYNC":
 		return nil, refuse(valueNotSupported, "res_type must be SYNC")
 	case datum != "" && datum != "4326":
 		return nil, refuse(invalidValue, "the only coordinate reference system is EPSG 4326")
 	}
-	if err := m.readQoP(common); err != nil {
+	if err := cmp.Or(m.readQoP(&common.QoP), m.readMoment(common)); err != nil {
 		return nil, err
 	}
-	callers := make([]caller, len(names))
-	for i, name := range names {
-		c := &callers[i]
-		c.name = MSID{Type: cmp.Or(word(name.Type), "MSISDN"), Value: strings.TrimSpace(name.Value)}
-		kind, known := kinds[c.name.Type]
-		if !known || word(name.Encoding) == "CRP" {
-			c.err = refuse(valueNotSupported, "this type or encoding of msid is not served")
-			continue
-		}
-		c.err = addID(&c.target, "msid", kind, name.Value)
-		if c.err == nil && len(m.Networks) > 0 {
-			c.err = m.Networks[i].read(&c.target)
-		}
-		if c.err == nil {
-			c.err = m.readExtensions(&c.target)
-		}
-	}
-	return callers, nil
-}
-
-func addID(target *lcs.Target, element string, kind lcs.IDKind, text string) error {
-	id, err := lcs.ParseID(kind, text)
-	if err != nil {
-		return refuse(formatError, "%s: %v", element, err)
-	}
-	target.IDs = append(target.IDs, id)
-	return nil
+	return m.callersOf(v >= v34 && common.Service == lcs.Emergency)
 }
 
 // numbers reads elements, and keeps the first fault.
@@ -162,25 +102,20 @@ func (n *numbers) code(element, text string, bits int) uint64 {
 	return x
 }
 
-func (m *immediate) readQoP(r *lcs.Request) error {
+func (m *immediate) readQoP(q *lcs.QoP) error {
 	var n numbers
-	r.QoP = lcs.QoP{
-		Horizontal:   cmp.Or(n.amount("hor_acc", m.Horizontal), metresPerSecond*n.amount("ll_acc", m.Angular)),
-		Vertical:     n.amount("alt_acc", m.Vertical),
-		MaxAge:       n.seconds("max_loc_age", m.MaxAge),
+	*q = lcs.QoP{
+		Horizontal:   cmp.Or(n.amount("hor_acc", m.Horizontal.Value), metresPerSecond*n.amount("ll_acc", m.Angular.Value)),
+		Vertical:     n.amount("alt_acc", m.Vertical.Value),
 		ResponseTime: n.seconds("resp_timer", m.Timer),
+		Assured:      m.Horizontal.assured() || m.Angular.assured() || m.Vertical.assured(),
 	}
-	var known bool
-	if r.Moment, known = moments[word(m.Moment.Type)]; !known {
-		return refuse(valueNotSupported, "loc_type %.40q", m.Moment.Type)
+	if strings.TrimSpace(m.MaxAge) != "" {
+		q.MaxAge = max(n.seconds("max_loc_age", m.MaxAge), lcs.NoAge)
 	}
 	switch word(m.Urgency.Type) {
-	case "NO_DELAY":
-		if r.QoP.LowDelay = true; r.Moment != lcs.Initial {
-			r.Moment = lcs.Last
-		}
-	case "LOW_DELAY":
-		r.QoP.LowDelay = true
+	case "NO_DELAY", "LOW_DELAY":
+		q.LowDelay = true
 	case "", "DELAY_TOL":
 	default:
 		return refuse(valueNotSupported, "resp_req %.40q", m.Urgency.Type)
@@ -188,34 +123,30 @@ func (m *immediate) readQoP(r *lcs.Request) error {
 	return n.err
 }
 
-func (p networkParam) read(target *lcs.Target) error {
-	var n numbers
-	if c := p.Cell; c != nil {
-		target.Cell = &lcs.CellID{
-			MCC: uint16(n.code("mcc", c.MCC, 10)), MNC: uint16(n.code("mnc", c.MNC, 10)),
-			LAC: uint16(n.code("lac", c.LAC, 16)), CI: uint32(n.code("cellid", c.CI, 28)),
-		}
-	}
-	if p.IMSI == "" || n.err != nil {
-		return n.err
-	}
-	return addID(target, "imsi", lcs.IMSI, p.IMSI)
-}
+// lastAge is how old a position may be for LAST_OR_CURRENT without max_loc_age. It is our own choice.
+const lastAge = 10 * time.Minute
 
-func (m *immediate) readExtensions(target *lcs.Target) error {
-	if m.Channel != "" {
-		var message rpp.Message
-		octets, err := hex.DecodeString(strings.Join(strings.Fields(m.Channel), ""))
-		if err == nil {
-			err = message.Decode(octets)
+// readMoment follows 5.3.60.1. A request that says nothing of ages gets the last position for want of a new one.
+func (m *immediate) readMoment(r *lcs.Request) error {
+	if m.Moment != nil {
+		switch word(m.Moment.Type) {
+		case "", "CURRENT", "CURRENT_AND_INTERMEDIATE":
+		case "LAST":
+			r.Moment = lcs.Last
+		case "CURRENT_OR_LAST":
+			r.Moment = lcs.CurrentOrLast
+		case "LAST_OR_CURRENT":
+			r.QoP.MaxAge = cmp.Or(r.QoP.MaxAge, lastAge)
+		case "INITIAL":
+			r.Moment = lcs.Initial
+		default:
+			return refuse(valueNotSupported, "loc_type %.40q", m.Moment.Type)
 		}
-		if err != nil || message.Type != rpp.TypeRequest {
-			return refuse(formatError, "rpp_request is not a Perform Location Request in hexadecimal")
-		}
-		target.Radio = &message.Request.Radio
+	} else if r.QoP.MaxAge == 0 {
+		r.Moment = lcs.CurrentOrLast
 	}
-	if m.Address == "" {
-		return nil
+	if word(m.Urgency.Type) == "NO_DELAY" && r.Moment != lcs.Initial {
+		r.Moment = lcs.Last
 	}
-	return addID(target, "set_address", lcs.IP, m.Address)
+	return nil
 }

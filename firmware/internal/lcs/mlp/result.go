@@ -4,19 +4,25 @@ import (
 	"encoding/xml"
 	"errors"
 	"fmt"
-	"strings"
+	"net/http"
 
 	"github.com/utdoa/utdoa/firmware/internal/lcs"
 )
 
 // Result is svc_result, with one of its messages.
 type Result struct {
-	XMLName   xml.Name `xml:"svc_result"`
-	Version   string   `xml:"ver,attr"`
-	Emergency *Message `xml:"eme_lia"`
-	Standard  *Message `xml:"slia"`
-	Event     *Message `xml:"emerep"`
-	Report    *Message `xml:"slrep"`
+	XMLName   xml.Name     `xml:"svc_result"`
+	Version   string       `xml:"ver,attr"`
+	Emergency *Message     `xml:"eme_lia"`
+	Standard  *Message     `xml:"slia"`
+	Event     *Message     `xml:"emerep"`
+	Report    *Message     `xml:"slrep"`
+	Other     *otherAnswer `xml:",any"`
+}
+
+type otherAnswer struct {
+	XMLName xml.Name
+	Message
 }
 
 // Message holds positions, or why there are none.
@@ -47,6 +53,7 @@ type Code struct {
 }
 
 const (
+	unsupportedVersion  = 103
 	tooManyItems        = 104
 	formatError         = 105
 	syntaxError         = 106
@@ -60,6 +67,7 @@ var (
 	slogans = map[int]string{
 		1: "SYSTEM FAILURE", 3: "UNAUTHORIZED APPLICATION", 4: "UNKNOWN SUBSCRIBER", 5: "ABSENT SUBSCRIBER",
 		6: "POSITION METHOD FAILURE", 101: "CONGESTION IN LOCATION SERVER", 202: "POSITIONING NOT ALLOWED",
+		201: "QOP NOT ATTAINABLE", unsupportedVersion: "UNSUPPORTED VERSION",
 		tooManyItems: "TOO MANY POSITION ITEMS", formatError: "FORMAT ERROR", syntaxError: "SYNTAX ERROR",
 		elementNotSupported: "PROTOCOL ELEMENT NOT SUPPORTED", serviceNotSupported: "SERVICE NOT SUPPORTED",
 		invalidValue: "INVALID PROTOCOL ELEMENT VALUE", valueNotSupported: "PROTOCOL ELEMENT ATTRIBUTE VALUE NOT SUPPORTED",
@@ -67,6 +75,7 @@ var (
 	codes = map[lcs.Cause]int{
 		lcs.NotApplicable: 4, lcs.UnknownTarget: 4, lcs.SystemFailure: 1, lcs.Unreachable: 5, lcs.Timeout: 6, lcs.ProtocolError: 6,
 		lcs.MethodFailure: 6, lcs.Cancelled: 1, lcs.Overloaded: 101, lcs.Unauthorised: 3, lcs.Denied: 202,
+		lcs.Inaccurate: 201,
 	}
 )
 
@@ -88,12 +97,15 @@ func failureOf(err error) Failure {
 	return Failure{Result: &Code{code, slogans[code]}, Detail: err.Error()}
 }
 
-const messageVersion = "3.0.0"
-
-func resultOf(service lcs.Service, positions []Position, err error) Result {
-	result, message := Result{Version: version}, &Message{Version: messageVersion}
+// resultOf returns eme_lia or slia, with the findings or else with why there are none.
+func (d dialect) resultOf(service lcs.Service, findings []finding, err error) Result {
+	result, message := Result{Version: d.String()}, &Message{Version: d.ofMessage(service == lcs.Emergency)}
 	if err != nil {
 		message.Failure = failureOf(err)
+	}
+	var positions []Position
+	for _, f := range findings {
+		positions = append(positions, d.positionOf(f))
 	}
 	if service == lcs.Emergency {
 		result.Emergency, message.Emergency = message, positions
@@ -103,26 +115,40 @@ func resultOf(service lcs.Service, positions []Position, err error) Result {
 	return result
 }
 
-func reportOf(report lcs.Report) Result {
-	result, message := Result{Version: version}, &Message{Version: messageVersion}
-	position := positionOf(nameOf(report.Target.IDs[0]), report.Answer, report.Err)
-	if report.Event == lcs.Transferred {
-		result.Report, message.Standard = message, []Position{position}
+// otherAnswers are those to the services that are not offered.
+var otherAnswers = map[string]string{"tlrr": "tlra", "tlrsr": "tlrsa", "hlir": "hlia", "tlrqr": "tlrqa"}
+
+// generalError is gem, the answer to a service that MLP does not have (5.6.1).
+type generalError struct {
+	XMLName xml.Name `xml:"gem"`
+	Message
+}
+
+// Status is HTTP's.
+func (generalError) Status() int { return http.StatusNotFound }
+
+func (d dialect) notOffered(service string) any {
+	message := Message{Version: d.ofMessage(false)}
+	message.Failure = failureOf(refuse(serviceNotSupported, "%.40q: only eme_lir and slir are served", service))
+	if name, known := otherAnswers[service]; known {
+		return Result{Version: d.String(), Other: &otherAnswer{xml.Name{Local: name}, message}}
+	}
+	return generalError{Message: message}
+}
+
+func (d dialect) reportOf(report lcs.Report) Result {
+	emergency := report.Event != lcs.Transferred
+	result, message := Result{Version: d.String()}, &Message{Version: d.ofMessage(emergency)}
+	found := finding{caller: &caller{names: []MSID{nameOf(report.Target.IDs[0])}, err: report.Err}, answer: report.Answer}
+	if !emergency {
+		result.Report, message.Standard = message, []Position{d.positionOf(found)}
 		return result
 	}
 	key, _ := report.Target.ID(lcs.ESQK)
-	position.ESRK = key.Value
-	result.Event, message.Event = message, &Event{Trigger: "EME_ORG", Position: position}
+	found.key = key.Value
+	result.Event, message.Event = message, &Event{Trigger: "EME_ORG", Position: d.positionOf(found)}
 	if report.Event == lcs.CallReleased {
 		message.Event.Trigger = "EME_REL"
 	}
 	return result
-}
-
-func nameOf(id lcs.ID) MSID {
-	if id.Kind == lcs.IP && strings.Contains(id.Value, ":") {
-		return MSID{Type: "IPV6", Value: id.Value}
-	}
-	types := map[lcs.IDKind]string{lcs.MSISDN: "MSISDN", lcs.IMSI: "IMSI", lcs.IMEI: "IMEI", lcs.IP: "IPV4", lcs.MAC: "OPE_ID", lcs.ESQK: "EME_MSID"}
-	return MSID{Type: types[id.Kind], Value: id.Value}
 }

@@ -119,7 +119,15 @@ const Port = "listen = \"127.0.0.1:0\"\ncert = \"cert.pem\"\nkey = \"key.pem\"\n
 func (r *Rig) Start(name, more string) (*lcs.Core, error) {
 	text := fmt.Sprintf(`
 client = [{id = "psap", password = %[1]q}]
-cell = [{mcc = 1, mnc = 1, lac = 1, ci = 1, lat = %[2]f, lon = %[3]f, height_m = %[4]f, radius_m = 2000}]
+[[cell]]
+mcc = 1
+mnc = 1
+lac = 1
+ci = 1
+lat = %[2]f
+lon = %[3]f
+height_m = %[4]f
+radius_m = 2000
 [mlp]
 %[5]s
 [supl.spc]

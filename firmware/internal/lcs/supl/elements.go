@@ -110,7 +110,7 @@ func readQoP(qop *ulp.QoP) (q lcs.QoP) {
 		q.Vertical = vertical(uint8(*qop.Veracc))
 	}
 	if qop.MaxLocAge != nil {
-		q.MaxAge = time.Duration(*qop.MaxLocAge) * time.Second
+		q.MaxAge = max(time.Duration(*qop.MaxLocAge)*time.Second, lcs.NoAge)
 	}
 	return q
 }
@@ -124,12 +124,16 @@ func cellOf(info ulp.CellInfo) (lcs.CellID, bool) {
 	}
 	switch gsm, umts, later := info.GsmCell, info.WcdmaCell, info.Ver2CellInfoExtension; {
 	case gsm != nil:
-		return lcs.CellID{MCC: uint16(gsm.RefMCC), MNC: uint16(gsm.RefMNC), LAC: uint16(gsm.RefLAC), CI: uint32(gsm.RefCI)}, true
+		return lcs.CellID{MCC: uint16(gsm.RefMCC), MNC: uint16(gsm.RefMNC), LAC: uint16(gsm.RefLAC), CI: uint64(gsm.RefCI)}, true
 	case umts != nil:
-		return lcs.CellID{MCC: uint16(umts.RefMCC), MNC: uint16(umts.RefMNC), CI: uint32(umts.RefUC)}, true
+		return lcs.CellID{MCC: uint16(umts.RefMCC), MNC: uint16(umts.RefMNC), CI: uint64(umts.RefUC)}, true
 	case later != nil && later.LteCell != nil:
 		id := later.LteCell.CellGlobalIdEUTRA
-		return lcs.CellID{MCC: decimal(id.PlmnIdentity.Mcc), MNC: decimal(id.PlmnIdentity.Mnc), CI: uint32(id.CellIdentity.Uint())}, true
+		return lcs.CellID{MCC: decimal(id.PlmnIdentity.Mcc), MNC: decimal(id.PlmnIdentity.Mnc), CI: id.CellIdentity.Uint()}, true
+	case later != nil && later.NrCell != nil:
+		id := later.NrCell.ServingCellInformation[0].CellGlobalId // the first is the primary cell
+		plmn := id.PlmnIdentity
+		return lcs.CellID{MCC: decimal(plmn.Mcc), MNC: decimal(plmn.Mnc), CI: id.CellIdentityNR.Uint(), NR: true}, true
 	}
 	return lcs.CellID{}, false
 }

@@ -54,6 +54,11 @@ func (f *Front) Confirm(ctx context.Context, r *lcs.Request) error {
 	if err != nil {
 		return err
 	}
+	if f.notice() < ulp.NotificationTypeNotificationAndVerficationAllowedNA { // no person's answer is due
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, f.timeout)
+		defer cancel()
+	}
 	e.init.PosMethod, e.init.SLPMode, e.init.SLPAddress = ulp.PosMethodNoPosition, ulp.SLPModeProxy, nil
 	m, err := e.summon(ctx)
 	switch {
@@ -185,18 +190,10 @@ func verOf(m *ulp.UlpMessage) *per.Bits {
 	return nil
 }
 
-// patience is the wait for a handset's next step, which under verification is a person's.
-func (e *emergency) patience() time.Duration {
-	if e.notice() >= ulp.NotificationTypeNotificationAndVerficationAllowedNA {
-		return e.core.Settings.MaxResponseTime
-	}
-	return e.timeout
-}
-
-// trigger delivers SUPL INIT and waits for the handset. UDP goes first; without an
-// answer the gateway follows, or else UDP twice more if the user would not notice.
+// trigger delivers SUPL INIT and waits for the handset until the deadline. UDP goes first;
+// without an answer the gateway follows, or else UDP twice more if the user would not notice.
 func (e *emergency) trigger(ctx context.Context, pdu []byte) (*link, error) {
-	ctx, cancel := context.WithTimeout(ctx, e.patience())
+	ctx, cancel := context.WithCancel(ctx) // ends a gateway's request
 	defer cancel()
 	var attempts []func() error
 	datagram := func() error { return sendDatagram(e.route.address, pdu) }

@@ -105,8 +105,8 @@ func TestAbsentHandset(t *testing.T) {
 	t.Parallel()
 	eachFlow(t, func(b *bench, roaming bool, mode string) {
 		b.Handset.Dial = func(context.Context, string) (net.Conn, error) { return nil, errors.New("no coverage") }
-		b.deploy(roaming, mode+"timeout = 4s")
-		b.wantError(b.ask(""), 5, "targetSETnotReachable")
+		b.deploy(roaming, mode)
+		b.wantError(b.ask("<resp_timer>5</resp_timer>"), 5, "targetSETnotReachable")
 	})
 }
 
@@ -197,7 +197,7 @@ func TestPartnerThatRefuses(t *testing.T) {
 	visited := b.start("visited", partner("home", "another password", gone.URL))
 	b.start("home", partner("visited", password, "https://"+visited.Addresses()["supl.rlp"]))
 	inNetwork := func(mnc string) string {
-		return "<msid>" + rig.Number + "</msid><gsm_net_param><cgi><mcc>1</mcc><mnc>" + mnc + "</mnc><lac>1</lac><cellid>1</cellid></cgi></gsm_net_param>" + rig.ByUDP
+		return "<msid>" + rig.Number + "</msid><gsm_net_param><cgi><mcc>1</mcc><mnc>" + mnc + "</mnc><lac>1</lac><cellid>2</cellid></cgi></gsm_net_param>" + rig.ByUDP
 	}
 	roaming, _ := b.Ask(t.Context(), inNetwork("01"))
 	b.wantError(roaming, 1, "unauthorised")

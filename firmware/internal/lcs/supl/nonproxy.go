@@ -3,7 +3,6 @@ package supl
 import (
 	"context"
 	"errors"
-	"time"
 
 	"github.com/utdoa/utdoa/firmware/internal/lcs"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/asn/per"
@@ -46,7 +45,7 @@ func (e *emergency) refer(ctx context.Context) (*lcs.Answer, error) {
 		e.consented = answer != nil
 		return answer, err
 	}
-	return e.serveAtSPC(ctx, e.call, e.request.QoP, e.patience(), &e.consented)
+	return e.serveAtSPC(ctx, e.call, e.request.QoP, &e.consented)
 }
 
 // watch ends ctx if the peer gives up, while the session goes on over another link.
@@ -67,8 +66,8 @@ func (l *link) watch(ctx context.Context) (watched context.Context, stop func())
 }
 
 // serveAtSPC is the SPC's part, at home or visited. A handset that comes to be positioned has consented.
-func (f *Front) serveAtSPC(ctx context.Context, c *call, qop lcs.QoP, patience time.Duration, consented *bool) (answer *lcs.Answer, err error) {
-	l, init, err := f.admit(ctx, c, patience)
+func (f *Front) serveAtSPC(ctx context.Context, c *call, qop lcs.QoP, consented *bool) (answer *lcs.Answer, err error) {
+	l, init, err := f.admit(ctx, c)
 	if *consented = err == nil; *consented {
 		answer, err = f.prepare(l, init, qop).locate(ctx, f.core.Sky, qop)
 	}
@@ -77,9 +76,7 @@ func (f *Front) serveAtSPC(ctx context.Context, c *call, qop lcs.QoP, patience t
 }
 
 // admit waits at the SPC for SUPL POS INIT. Even with an error there may be a link to end.
-func (f *Front) admit(ctx context.Context, c *call, patience time.Duration) (*link, *ulp.SUPLPOSINIT, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
+func (f *Front) admit(ctx context.Context, c *call) (*link, *ulp.SUPLPOSINIT, error) {
 	var l *link
 	select {
 	case l = <-c.spc:

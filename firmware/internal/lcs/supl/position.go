@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// recent is how far from now a handset's own position may be dated, and still be current.
-	recent = 5 * time.Second
+	// A handset's own position counts if it is dated within these spans before and after now. Both are assumed.
+	oldestOwn, clockError = 10 * time.Minute, 5 * time.Second
 	// fastest is the speed in m/s by which an older one's uncertainty grows.
 	fastest = 100
 )
@@ -23,7 +23,7 @@ type positioning struct {
 	procedure *Procedure // nil if the handset speaks none of ours
 	carrier   carrier
 	job       gnss.Job
-	coarse    *lcs.Answer // nil if nothing current is known
+	coarse    *lcs.Answer // nil if nothing is known
 }
 
 func (f *Front) prepare(l *link, init *ulp.SUPLPOSINIT, qop lcs.QoP) *positioning {
@@ -64,9 +64,18 @@ func (p *positioning) consider(own lcs.Answer, qop lcs.QoP) {
 	if p.job.Near == nil {
 		p.job.Near = &gnss.Area{Centre: own.Shape.Point, Radius: 3 * reach}
 	}
-	if age > -recent && age < max(recent, qop.MaxAge) && (p.coarse == nil || own.Shape.Radius() < p.coarse.Shape.Radius()) {
-		p.coarse = &own
+	if age > -clockError && age < max(oldestOwn, qop.MaxAge) {
+		own.Time = own.Time.Add(min(age, 0)) // never in the future
+		p.coarse = p.better(own, qop)
 	}
+}
+
+// better returns an answer, unless the coarse position suits the request more.
+func (p *positioning) better(answer lcs.Answer, qop lcs.QoP) *lcs.Answer {
+	if p.coarse != nil {
+		answer = qop.Best(answer, *p.coarse)
+	}
+	return &answer
 }
 
 // obstacle returns why no satellite procedure can run.
@@ -90,9 +99,12 @@ func (p *positioning) locate(ctx context.Context, sky gnss.Sky, qop lcs.QoP) (*l
 	if err := p.obstacle(sky); err != nil {
 		return p.coarse, err
 	}
+	if deadline, limited := ctx.Deadline(); limited && !qop.LowDelay {
+		p.job.ResponseTime = time.Until(deadline)
+	}
 	fix, err := p.procedure.Locate(ctx, &p.carrier, sky, p.job)
 	if err == nil {
-		return new(lcs.FromFix(fix)), nil
+		return p.better(lcs.FromFix(fix, sky), qop), nil
 	}
 	// Nothing is taken from a handset that has refused, or that talks nonsense.
 	if err = positioningFault(err); errors.Is(err, lcs.Denied) || errors.Is(err, lcs.ProtocolError) {

@@ -115,7 +115,8 @@ func (f *Front) startHosting(home *partner, from netip.AddrPort, id ulp.SlpSessi
 		return fault(ulp.StatusCodeNonProxyModeNotSupported, "there is no SPC")
 	}
 	qop.ResponseTime = time.Duration(body.TimeLeft) * time.Millisecond
-	ctx, end, err := f.core.Begin(context.Background(), &lcs.Request{Protocol: "rlp", Peer: from.String(), Client: &lcs.Client{ID: home.name}, QoP: qop})
+	request := &lcs.Request{Protocol: "rlp", Peer: from.String(), Client: &lcs.Client{ID: home.name}, QoP: qop}
+	ctx, end, err := f.core.Begin(context.Background(), request)
 	if err != nil {
 		return err
 	}
@@ -130,7 +131,7 @@ func (f *Front) startHosting(home *partner, from netip.AddrPort, id ulp.SlpSessi
 		if body.NonProxy != nil {
 			work = f.hostNonProxy
 		}
-		answer, err := work(ctx, c, l, qop)
+		answer, err := work(ctx, c, l, request.QoP)
 		if answer == nil {
 			l.end(nil, err)
 		} else {
@@ -174,5 +175,5 @@ func (f *Front) hostNonProxy(ctx context.Context, c *call, home *link, qop lcs.Q
 	}
 	ctx, stop := home.watch(ctx)
 	defer stop()
-	return f.serveAtSPC(ctx, c, qop, f.core.Settings.MaxResponseTime, new(bool))
+	return f.serveAtSPC(ctx, c, qop, new(bool))
 }

@@ -58,7 +58,7 @@ func (f *Front) Start(core *lcs.Core) (err error) {
 		err = f.listen("supl.spc", f.spc.Endpoint, f.atSPC)
 	}
 	if err == nil && f.rlp.Listen != "" {
-		err = web.Serve(core, "supl.rlp", f.rlp, f.answerPartner)
+		err = web.Serve(core, "supl.rlp", f.rlp, web.Handler(f.answerPartner))
 	}
 	core.Plug(f, lcs.Emergency)
 	return err

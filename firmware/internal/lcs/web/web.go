@@ -1,4 +1,4 @@
-// Package web carries XML over HTTP for MLP and RLP, with a limit on every size and wait.
+// Package web carries XML over HTTP for MLP, RLP and HELD, with a limit on every size and wait.
 package web
 
 import (
@@ -13,6 +13,7 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"strconv"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -29,11 +30,11 @@ const (
 	contentType = "text/xml; charset=utf-8"
 )
 
-// Handler answers a document with a value that marshals to one. ctx ends if the peer leaves.
+// Handler answers a posted document with a value that marshals to one. ctx ends if the peer leaves.
 type Handler func(ctx context.Context, from netip.AddrPort, body []byte) any
 
-// Serve answers POST on any path, until the core closes.
-func Serve(core *lcs.Core, name string, endpoint lcs.Endpoint, handle Handler) error {
+// Serve answers on any path, until the core closes.
+func Serve(core *lcs.Core, name string, endpoint lcs.Endpoint, handle http.Handler) error {
 	listener, err := core.Listen(name, endpoint)
 	if err != nil {
 		return err
@@ -55,23 +56,43 @@ func Serve(core *lcs.Core, name string, endpoint lcs.Endpoint, handle Handler) e
 }
 
 func (handle Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if body, ok := ReadPost(w, r); ok {
+		Write(w, contentType, handle(r.Context(), Peer(r), body))
+	}
+}
+
+// Peer is where a request comes from.
+func Peer(r *http.Request) netip.AddrPort {
+	from, _ := netip.ParseAddrPort(r.RemoteAddr) // it is TCP
+	return from
+}
+
+// ReadPost returns the body of a POST, or answers that there is none.
+func ReadPost(w http.ResponseWriter, r *http.Request) ([]byte, bool) {
 	if r.Method != http.MethodPost {
 		w.Header().Set("Allow", http.MethodPost)
 		http.Error(w, "send the request by POST", http.StatusMethodNotAllowed)
-		return
+		return nil, false
 	}
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBody))
 	if errors.As(err, new(*http.MaxBytesError)) {
 		http.Error(w, fmt.Sprintf("the request is over %d octets", maxBody), http.StatusRequestEntityTooLarge)
-		return
 	} else if err != nil {
 		http.Error(w, "the request is cut short", http.StatusBadRequest)
-		return
 	}
-	from, _ := netip.ParseAddrPort(r.RemoteAddr) // it is TCP
-	w.Header().Set("Content-Type", contentType)
+	return body, err == nil
+}
+
+// Write answers with a document, and with its HTTP status if it has a method Status.
+func Write(w http.ResponseWriter, mediaType string, document any) {
+	text := Marshal(document)
+	w.Header().Set("Content-Type", mediaType)
+	w.Header().Set("Content-Length", strconv.Itoa(len(text))) // some clients read no chunks
 	w.Header().Set("Cache-Control", "no-store")
-	_, _ = w.Write(Marshal(handle(r.Context(), from, body)))
+	if failure, ok := document.(interface{ Status() int }); ok {
+		w.WriteHeader(failure.Status())
+	}
+	_, _ = w.Write(text)
 }
 
 // Marshal returns a document. Its type must be one that encoding/xml can write.

@@ -228,10 +228,11 @@ func (l *link) ask(ctx context.Context, request *Message, serial uint32) (*Messa
 	switch {
 	case r.err != nil:
 		return nil, lcs.ProtocolError.Errorf("the answer of %s is malformed", l.peer.Host)
+	case r.Command == request.Command && r.Session == request.Session:
+		return r.Message, r.failure() // even a failure may name the serving cell
 	case r.failure() != nil:
 		return nil, r.failure()
-	case r.Command != request.Command || r.Session != request.Session:
+	default:
 		return nil, lcs.ProtocolError.Errorf("%s has answered another request", l.peer.Host)
 	}
-	return r.Message, nil
 }

@@ -54,7 +54,7 @@ func (q *QoS) QoP() (qop lcs.QoP) {
 
 // ECGIOf codes a cell (TS 29.274 8.21.5).
 func ECGIOf(cell lcs.CellID) []byte {
-	return binary.BigEndian.AppendUint32(identity.PLMN(cell), cell.CI)
+	return binary.BigEndian.AppendUint32(identity.PLMN(cell), uint32(cell.CI))
 }
 
 // Cell returns the serving cell, or nil.
@@ -67,9 +67,7 @@ func (p Position) Cell() *lcs.CellID {
 
 // Answer reads the estimate. Without a usable one it gives the serving cell's area, if that is known.
 func (p Position) Answer(areaOf func(lcs.CellID) (gnss.Area, bool)) (answer lcs.Answer, err error) {
-	var gad rpp.Shape
-	if err = gad.UnmarshalBinary(p.Estimate); err == nil {
-		answer.Shape, err = lcs.FromGAD(gad)
+	if answer.Shape, err = lcs.DecodeGAD(p.Estimate); err == nil {
 		answer.Method = sls.MethodOf(p.Methods)
 	}
 	if cell := p.Cell(); err != nil && cell != nil {

@@ -66,7 +66,7 @@ func CodeOf(err error) Code {
 		return UnknownUser
 	case lcs.Unreachable:
 		return UnreachableUser
-	case lcs.Timeout, lcs.MethodFailure, lcs.Cancelled:
+	case lcs.Timeout, lcs.MethodFailure, lcs.Inaccurate, lcs.Cancelled:
 		return PositioningFailed
 	case lcs.Overloaded:
 		return TooBusy

@@ -57,7 +57,7 @@ func (s *Server) waiting(who identity.Subscriber, request *lcs.Request, client *
 func (a *Anchor) adopt(n *session) {
 	const travel = 500 * time.Millisecond
 	left := time.Until(a.deadline)
-	a.session, n.anchor = n, a
+	a.session, n.anchor, n.knowsDeadline = n, a, true
 	n.request.Service, n.request.QoP.ResponseTime = a.service, max(left-min(travel, left/5), time.Millisecond)
 }
 
@@ -85,10 +85,22 @@ func (a *Anchor) Moved() {
 	}
 }
 
-// Progress returns the best answer so far, if there is one, and whether the session is over.
-func (a *Anchor) Progress() (best *lcs.Answer, over bool) {
-	a.withSession(func(n *session) { best, over = n.best, n.over })
-	return best, over
+// Answers returns the best answer so far, and a fix that is too old to go through the MME, where there are such.
+func (a *Anchor) Answers() (answers []lcs.Answer) {
+	a.withSession(func(n *session) {
+		for _, answer := range []*lcs.Answer{n.best, n.oldFix} {
+			if answer != nil {
+				answers = append(answers, *answer)
+			}
+		}
+	})
+	return answers
+}
+
+// Over reports whether the session has ended.
+func (a *Anchor) Over() (over bool) {
+	a.withSession(func(n *session) { over = n.over })
+	return over
 }
 
 // Release ends the GMLC's interest. With a cause, it also ends a session that an MME still waits for.

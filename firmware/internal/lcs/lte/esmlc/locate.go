@@ -3,6 +3,7 @@ package esmlc
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"time"
@@ -30,14 +31,31 @@ func (n *session) locate(ctx context.Context) error {
 	deadline, _ := ctx.Deadline()
 	search, cancel := context.WithDeadline(ctx, deadline.Add(-min(n.server.settings.ecidTimeout, time.Until(deadline)/5)))
 	defer cancel()
-	fix, err := n.procedures().Locate(search, n.ports[lcsap.PayloadTypeLPP], n.server.core.Sky, n.job())
+	job, sky := n.job(), n.server.core.Sky
+	if n.knowsDeadline {
+		job.ResponseTime = time.Until(deadline)
+	}
+	fix, err := n.procedures().Locate(search, n.ports[lcsap.PayloadTypeLPP], sky, job)
+	if err == nil {
+		err = n.takeFix(fix)
+	}
 	if err != nil {
 		n.measure(ctx) // the caller may have changed cell meanwhile, which no MME tells
 		return n.outcome(err)
 	}
+	return nil
+}
+
+// takeFix keeps an old fix from the MME, which would date it now: LCS-AP carries no time.
+func (n *session) takeFix(fix gnss.Fix) error {
+	answer := lcs.FromFix(fix, n.server.core.Sky)
 	n.server.mu.Lock()
 	defer n.server.mu.Unlock()
-	n.best, n.methods = new(lcs.FromFix(fix)), sls.SatelliteMethod(fix)
+	if !n.request.QoP.Fresh(answer) {
+		n.oldFix = &answer
+		return fmt.Errorf("the handset's fix is %v old", answer.Age(time.Now()).Round(time.Second))
+	}
+	n.best, n.methods = &answer, sls.SatelliteMethod(fix)
 	return nil
 }
 

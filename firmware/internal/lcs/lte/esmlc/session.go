@@ -19,11 +19,14 @@ type session struct {
 	cancel   context.CancelCauseFunc
 	attached chan struct{} // signals a new leg
 
+	knowsDeadline bool // the client's, which LCS-AP does not carry
+
 	// Under the server's lock.
 	leg     *leg // nil between MMEs
 	anchor  *Anchor
 	best    *lcs.Answer
 	methods *lcsap.PositioningData // of best
+	oldFix  *lcs.Answer
 	over    bool
 }
 

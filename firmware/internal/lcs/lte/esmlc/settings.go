@@ -52,7 +52,7 @@ func (a *antenna) keys() []setting.Key {
 	return []setting.Key{
 		setting.Required("mcc", &a.MCC, setting.Whole[uint16](0, 999)),
 		setting.Required("mnc", &a.MNC, setting.Whole[uint16](0, 999)),
-		setting.Required("ci", &a.CI, setting.Whole[uint32](0, 1<<28-1)),
+		setting.Required("ci", &a.CI, setting.Whole[uint64](0, 1<<28-1)),
 		setting.Required("lat", &a.Centre.Lat, setting.Kind[float64]{Parse: textfile.ParseLatitude}),
 		setting.Required("lon", &a.Centre.Lon, setting.Kind[float64]{Parse: textfile.ParseLongitude}),
 		setting.Optional("height_m", &a.Centre.Height, setting.Number(-1000, 10000)),

@@ -19,6 +19,7 @@ type call struct {
 	stay    context.Context // ends when the caller leaves node
 	leave   context.CancelFunc
 	initial *lcs.Answer
+	latest  *lcs.Answer // of the network's reports and answers
 	expires time.Time
 	users   int           // requests in hand, and 1 until it ends: they all hold the key
 	told    chan struct{} // closed once the clients have had its last report; nil before the first
@@ -75,6 +76,9 @@ func (g *gateway) track(from *peer, m *diameter.Message) error {
 	}
 	if c.expires = time.Now().Add(g.callLifetime); fresh || c.node.Host != node.Host {
 		c.moveTo(node)
+	}
+	if noAnswer == nil {
+		c.latest = &answer
 	}
 	if fresh || *m.Event == diameter.Origination {
 		if c.initial = nil; noAnswer == nil {

@@ -3,6 +3,7 @@ package gmlc
 import (
 	"context"
 	"errors"
+	"math"
 	"time"
 
 	"github.com/utdoa/utdoa/firmware/internal/lcs"
@@ -15,18 +16,14 @@ var errLeftLTE = lcs.MethodFailure.Errorf("the caller has been handed over to UT
 
 // locateCaller answers an emergency centre, or the request for routing to one.
 func (g *gateway) locateCaller(ctx context.Context, r *lcs.Request) (lcs.Answer, error) {
-	c, err := g.awaitCall(ctx, r.Target)
+	c, err := g.awaitCall(ctx, r.Target, g.reportWait)
 	if errors.Is(err, lcs.NotApplicable) && g.askHSS {
 		c, err = g.unreportedCall(ctx, r.Target)
 	}
 	if err != nil {
 		return lcs.Answer{}, err
 	}
-	defer func() {
-		g.mu.Lock()
-		defer g.mu.Unlock()
-		g.letGo(c)
-	}()
+	defer heldCall{g, c}.Release()
 	g.mu.Lock()
 	initial := c.initial
 	g.mu.Unlock()
@@ -36,74 +33,43 @@ func (g *gateway) locateCaller(ctx context.Context, r *lcs.Request) (lcs.Answer,
 	deadline, _ := ctx.Deadline()
 	anchor := g.server.Anchor(c.who, lcs.Emergency, r.QoP.LowDelay, deadline)
 	answer, err := g.follow(ctx, c, order{r.Client.ID, r.QoP}, anchor)
-	best, _ := anchor.Progress()
+	own := anchor.Answers()
 	anchor.Release(err)
-	if err != nil && best != nil && !errors.Is(err, errLeftLTE) && lcs.CauseOf(err) != lcs.Denied {
-		answer, err = *best, nil // the MME has failed us, but the location server had got this far
-		answer.Measured = false  // SUPL may have asked the same receiver
+	if errors.Is(err, errLeftLTE) || lcs.CauseOf(err) == lcs.Denied {
+		return lcs.Answer{}, err
 	}
+	answers := withOwn(answer, own)
+	if len(answers) == 0 {
+		return lcs.Answer{}, err
+	}
+	answer = r.QoP.Best(answers...)
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if err == nil && c.initial == nil {
-		c.initial = new(answer)
+	c.latest = &answer
+	if c.initial == nil {
+		c.initial = &answer
 	}
-	return answer, err
+	return answer, nil
 }
 
-// awaitCall waits a little, because the request for routing may overtake the MME's report. Let go of the call.
-func (g *gateway) awaitCall(ctx context.Context, target lcs.Target) (*call, error) {
-	kind := target.IDs[0].Kind
-	numbered := kind == lcs.MSISDN || kind == lcs.IMSI || kind == lcs.IMEI
-	onGSM := target.Radio != nil || target.Cell != nil && target.Cell.LAC != 0
-	timer := time.NewTimer(g.reportWait)
-	defer timer.Stop()
-	for {
-		g.mu.Lock()
-		c, err := g.findCall(target)
-		if err == nil {
-			c.users++
+// withOwn lists the MME's answer, if it gave one, and those of our own location server that did not come through it.
+func withOwn(fromMME lcs.Answer, own []lcs.Answer) (answers []lcs.Answer) {
+	const codingError = 5 // m: TS 23.032's coordinates have steps under 3 m
+	for _, answer := range own {
+		if fromMME.Shape != nil && fromMME.Method == answer.Method {
+			east, north := answer.Shape.Offset(fromMME.Shape.Point)
+			if math.Hypot(east, north) < codingError && fromMME.Age(time.Now()) < time.Minute {
+				fromMME.Time = answer.Time // which LCS-AP has no field for
+				continue
+			}
 		}
-		arrived := g.arrived
-		g.mu.Unlock()
-		if !errors.Is(err, lcs.NotApplicable) || !numbered || onGSM {
-			return c, err
-		}
-		select {
-		case <-arrived:
-			continue
-		case <-timer.C:
-		case <-ctx.Done():
-		}
-		return nil, err
+		answer.Measured = false // SUPL may have asked the same receiver
+		answers = append(answers, answer)
 	}
-}
-
-// findCall would rather find nobody than the wrong caller. The lock is held.
-func (g *gateway) findCall(target lcs.Target) (*call, error) {
-	id, who := target.IDs[0], identity.Of(target)
-	if id.Kind == lcs.IMEI {
-		id.Value = who.IMEI
+	if fromMME.Shape != nil {
+		answers = append(answers, fromMME)
 	}
-	switch calls := g.calls[id]; {
-	case len(calls) == 0:
-		return nil, lcs.NotApplicable
-	case len(calls) > 1:
-		return nil, lcs.UnknownTarget.Errorf("several emergency calls have this %v", id.Kind)
-	case calls[0].who.Contradicts(who):
-		return nil, lcs.UnknownTarget.Errorf("the request's names are not all of one caller")
-	default:
-		return calls[0], nil
-	}
-}
-
-// ESQK returns the key of a caller's call, for the answer to a request for routing.
-func (g *gateway) ESQK(target lcs.Target) string {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if c, err := g.findCall(target); err == nil {
-		return c.key
-	}
-	return ""
+	return answers
 }
 
 // unreportedCall finds a subscriber through the HSS. No MME will report their moves.
@@ -122,6 +88,7 @@ func (g *gateway) unreportedCall(ctx context.Context, target lcs.Target) (*call,
 }
 
 // follow asks the serving node, and whichever MME the caller moves to before it answers.
+// It may return both a coarse position and why there is no better.
 func (g *gateway) follow(ctx context.Context, c *call, o order, anchor *esmlc.Anchor) (lcs.Answer, error) {
 	for first := true; ; first = false {
 		g.mu.Lock()
@@ -134,7 +101,7 @@ func (g *gateway) follow(ctx context.Context, c *call, o order, anchor *esmlc.An
 		attempt, cancel := context.WithCancel(ctx)
 		stop := context.AfterFunc(stay, cancel)
 		position, err := g.askServing(attempt, node, o.question(c.who, diameter.EmergencyClient))
-		if _, over := anchor.Progress(); err != nil && !over && lcs.CauseOf(err) != lcs.Denied {
+		if err != nil && !anchor.Over() && lcs.CauseOf(err) != lcs.Denied {
 			// An MME fails the request as the caller leaves, before the report of where to.
 			select {
 			case <-attempt.Done():
@@ -147,7 +114,8 @@ func (g *gateway) follow(ctx context.Context, c *call, o order, anchor *esmlc.An
 		case err == nil:
 			return position.Answer(g.core.Cell)
 		case stay.Err() == nil || ctx.Err() != nil:
-			return lcs.Answer{}, err
+			known, _ := position.Answer(g.core.Cell) // empty, unless the failure names a known cell
+			return known, err
 		}
 	}
 }

@@ -95,7 +95,10 @@ func (g *gateway) handle(ctx context.Context, _ diameter.Peer, m *diameter.Messa
 	case !known:
 	case m.Command == diameter.ProvideLocation && from.role == roleGMLC:
 		position, err := g.serveGMLC(ctx, from, m)
-		return &diameter.Message{Position: position}, err
+		if err != nil {
+			return nil, err // without the cell, which a subscriber who has refused must not give away
+		}
+		return &diameter.Message{Position: position}, nil
 	case m.Command != diameter.LocationReport:
 	case m.Event == nil || m.Subscriber().Key().Value == "":
 		return nil, diameter.MissingAVP
@@ -144,12 +147,13 @@ func (o order) question(who identity.Subscriber, clientType int32) diameter.Mess
 	return *m.About(who)
 }
 
+// ask may return a position with an error: what the node knew all the same.
 func (g *gateway) ask(ctx context.Context, to diameter.Name, question diameter.Message) (diameter.Position, error) {
 	answer, err := g.node.Ask(ctx, to, question)
-	if err != nil {
+	if answer == nil {
 		return diameter.Position{}, err
 	}
-	return answer.Position, nil
+	return answer.Position, err
 }
 
 // askServing sends a question to an MME or an SGSN, and to nothing else.

@@ -105,7 +105,7 @@ func Cell(plmn []byte, ci uint32) *lcs.CellID {
 		}
 		return n
 	}
-	cell := &lcs.CellID{MCC: number(plmn[0]&15, plmn[0]>>4, plmn[1]&15), MNC: number(plmn[2]&15, plmn[2]>>4), CI: ci & (1<<28 - 1)}
+	cell := &lcs.CellID{MCC: number(plmn[0]&15, plmn[0]>>4, plmn[1]&15), MNC: number(plmn[2]&15, plmn[2]>>4), CI: uint64(ci) & (1<<28 - 1)}
 	if third := plmn[1] >> 4; third != filler {
 		cell.MNC = 10*cell.MNC + number(third)
 	}

@@ -27,7 +27,7 @@ func (c Cell) measure(data []byte, place geo.Point) ([]byte, error) {
 		advance = min(2048+(ts-4096)/8, 7690)
 	}
 	result := &lppa.ECIDMeasurementResult{
-		ServingCellID:  lppa.ECGI{PLMNIdentity: identity.PLMN(c.CellID), EUTRANcellIdentifier: per.BitsOf(uint64(c.CI), 28)},
+		ServingCellID:  lppa.ECGI{PLMNIdentity: identity.PLMN(c.CellID), EUTRANcellIdentifier: per.BitsOf(c.CI, 28)},
 		ServingCellTAC: []byte{0, 1}, MeasuredResults: []lppa.MeasuredResultsValue{{ValueTimingAdvanceType2: &advance}},
 	}
 	if point, err := rpp.PointAt(c.Antenna.Lat, c.Antenna.Lon); err == nil && c.KnowsPlace {

@@ -18,6 +18,7 @@ import (
 // NodeConfig describes an MME or an SGSN.
 type NodeConfig struct {
 	diameter.Name
+	Fails  bool          // every positioning, and names only the cell
 	GMLC   diameter.Peer // zero for none
 	Server string        // the location server's address; empty for an SGSN, which knows only the cell
 	// Before, unless nil, runs before each answer to the GMLC, and may hold it up.
@@ -216,6 +217,9 @@ func (m *Node) provide(ctx context.Context, _ diameter.Peer, question *diameter.
 	// Without a check, TS 29.172 has an MME locate the subscriber unannounced.
 	if rule := question.Privacy; rule != nil && !u.permits(question.Client.Name, *rule.Check) {
 		return nil, diameter.PositioningDenied
+	}
+	if _, cell := u.where(); m.Fails {
+		return &diameter.Message{Position: diameter.Position{ECGI: diameter.ECGIOf(cell.CellID)}}, diameter.PositioningFailed
 	}
 	position, err := m.locate(ctx, u, lcsap.LocationRequestIEs{
 		LCSClientType: new(lcsap.LCSClientType(*question.ClientType)), LCSQOS: sls.QoS(question.QoS.QoP()),

@@ -28,7 +28,7 @@ func CauseOf(err error) *lcsap.LCSCause {
 
 // ECGI codes a cell.
 func ECGI(cell lcs.CellID) *lcsap.ECGI {
-	return &lcsap.ECGI{PLMNidentity: identity.PLMN(cell), CellID: per.BitsOf(uint64(cell.CI), 28)}
+	return &lcsap.ECGI{PLMNidentity: identity.PLMN(cell), CellID: per.BitsOf(cell.CI, 28)}
 }
 
 // CellOf is the reverse of ECGI. It returns nil for a malformed one.
@@ -75,7 +75,7 @@ const (
 )
 
 // ECID is the name of the method in answers.
-const ECID = "E-CID"
+const ECID = lcs.ByECID
 
 var gnssCodes = map[gnss.System]byte{gnss.GPS: 0, gnss.Galileo: 1, gnss.ModernGPS: 3, gnss.GLONASS: 5, gnss.BDS: 6}
 
@@ -108,11 +108,11 @@ func MethodOf(encoded []byte) string {
 	switch {
 	case lcsap.Encoding.Unmarshal(encoded, &data) != nil:
 	case has(data.GNSSPositioningDataSet, 7, used):
-		return "A-GNSS"
+		return lcs.ByGNSS
 	case has(data.PositioningDataSet, 0xFF, enhanced):
 		return ECID
 	case has(data.PositioningDataSet, 0xFF, cellOnly):
-		return "cell"
+		return lcs.ByCell
 	}
 	return "network"
 }

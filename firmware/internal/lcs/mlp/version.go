@@ -1,0 +1,55 @@
+package mlp
+
+import (
+	"fmt"
+	"regexp"
+	"strings"
+)
+
+// version is the x of MLP 3.x.
+type version int
+
+const (
+	v31 version = iota + 1
+	v32         // adds pos_method, qos_not_met and trans_id, and renames alt_acc in an answer to alt_unc
+	v33         // adds civicloc
+	v34         // adds several identities for one caller
+	v35
+)
+
+func (v version) String() string { return fmt.Sprintf("3.%d.0", int(v)) }
+
+// ofMessage is the ver of a message, which 3.1 kept from 3.0, as 3.2 did for the standard service.
+func (v version) ofMessage(emergency bool) string {
+	if v == v31 || v == v32 && !emergency {
+		return "3.0.0"
+	}
+	return v.String()
+}
+
+var (
+	verAttribute = regexp.MustCompile(`^3\.(\d)(\.\d+)?$`)
+	doctypeName  = regexp.MustCompile(`(?i)<!DOCTYPE[^>\[]*(?:DTD MLP 3\.|MLP_SVC_INIT_3)(\d)`)
+)
+
+// versionsOf returns a request's version, and the one for an answer with a civic address. That is
+// later only if the request's has no element for it, and its DOCTYPE names a later one or it names none.
+func versionsOf(ver string, body []byte) (own, forCivic version, err error) {
+	nearest := func(digit byte) version { return min(max(version(digit-'0'), v31), v35) }
+	own, forCivic = v31, v33
+	if declared := doctypeName.FindSubmatch(body); declared != nil {
+		own = nearest(declared[1][0])
+		forCivic = own
+	} else if ver != "" {
+		forCivic = v31
+	}
+	if stated := verAttribute.FindStringSubmatch(strings.TrimSpace(ver)); stated != nil {
+		own = nearest(stated[1][0])
+	} else if ver != "" {
+		err = refuse(unsupportedVersion, "version %.20q: 3.1.0 to 3.5.0 are served", ver)
+	}
+	if own >= v33 || forCivic < v33 {
+		forCivic = own
+	}
+	return own, forCivic, err
+}
