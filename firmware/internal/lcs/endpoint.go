@@ -28,7 +28,10 @@ var HostPort = setting.Kind[string]{Parse: func(text string) (string, error) {
 }}
 
 // Endpoint is a TCP port that a front listens on. Without Listen it is off.
-type Endpoint struct{ Listen, Cert, Key string }
+type Endpoint struct {
+	Listen, Cert, Key string
+	ClientCA          string // the authorities of the certificates that clients may show; a front binds it itself
+}
 
 // Keys binds listen, cert and key.
 func (e *Endpoint) Keys(dir string) []setting.Key {
@@ -65,7 +68,15 @@ func (e *Endpoint) TLS() (*tls.Config, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cert and key: %w", err)
 	}
-	return &tls.Config{Certificates: []tls.Certificate{pair}}, nil
+	config := &tls.Config{Certificates: []tls.Certificate{pair}}
+	if e.ClientCA != "" {
+		trust, err := Trust(e.ClientCA)
+		if err != nil {
+			return nil, fmt.Errorf("ca: %w", err)
+		}
+		config.ClientCAs, config.ClientAuth = trust.RootCAs, tls.VerifyClientCertIfGiven
+	}
+	return config, nil
 }
 
 // Trust returns a client's TLS settings: for the authorities in a PEM file, or with no path the system's.

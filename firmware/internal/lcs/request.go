@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"crypto/subtle"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -38,13 +39,26 @@ type Client struct {
 // May reports whether the client has the right to a service.
 func (c *Client) May(s Service) bool { return c != nil && slices.Contains(c.Services, s) }
 
+func (c *Client) allows(from netip.Addr) bool { return len(c.Allow) == 0 || Within(c.Allow, from) }
+
+// Certified returns the client whose ID a verified certificate bears, as its common name or a DNS name.
+func (c *Core) Certified(certificate *x509.Certificate, from netip.Addr) (*Client, error) {
+	for i := range c.Settings.Clients {
+		client := &c.Settings.Clients[i]
+		named := client.ID == certificate.Subject.CommonName || slices.Contains(certificate.DNSNames, client.ID)
+		if named && client.allows(from) {
+			return client, nil
+		}
+	}
+	return nil, Unauthorised
+}
+
 // Authenticate returns the client of the settings that has these credentials. A source of wrong ones is slowed.
 func (c *Core) Authenticate(ctx context.Context, id, password string, from netip.Addr) (*Client, error) {
 	var found *Client
 	for i := range c.Settings.Clients {
 		client := &c.Settings.Clients[i]
-		allowed := len(client.Allow) == 0 || Within(client.Allow, from)
-		if client.ID == id && SameSecret(client.Password, password) && allowed {
+		if client.ID == id && SameSecret(client.Password, password) && client.allows(from) {
 			found = client
 		}
 	}

@@ -3,6 +3,7 @@ package daemon
 import (
 	"github.com/utdoa/utdoa/firmware/internal/lcs"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/bsc"
+	"github.com/utdoa/utdoa/firmware/internal/lcs/held"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/hybrid"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/ldf"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/lte"
@@ -24,5 +25,6 @@ func fronts() []lcs.Front {
 
 		// Clients.
 		new(mlp.Front),
+		new(held.Front),
 	}
 }

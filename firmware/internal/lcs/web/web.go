@@ -30,7 +30,8 @@ const (
 	contentType = "text/xml; charset=utf-8"
 )
 
-// Handler answers a posted document with a value that marshals to one. ctx ends if the peer leaves.
+// Handler answers a posted document with a value that marshals to one,
+// and that may have a method Status for HTTP's. ctx ends if the peer leaves.
 type Handler func(ctx context.Context, from netip.AddrPort, body []byte) any
 
 // Serve answers on any path, until the core closes.
@@ -56,9 +57,15 @@ func Serve(core *lcs.Core, name string, endpoint lcs.Endpoint, handle http.Handl
 }
 
 func (handle Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if body, ok := ReadPost(w, r); ok {
-		Write(w, contentType, handle(r.Context(), Peer(r), body))
+	body, ok := ReadPost(w, r)
+	if !ok {
+		return
 	}
+	document, status := handle(r.Context(), Peer(r), body), http.StatusOK
+	if failure, ok := document.(interface{ Status() int }); ok {
+		status = failure.Status()
+	}
+	Write(w, status, contentType, Marshal(document))
 }
 
 // Peer is where a request comes from.
@@ -83,15 +90,12 @@ func ReadPost(w http.ResponseWriter, r *http.Request) ([]byte, bool) {
 	return body, err == nil
 }
 
-// Write answers with a document, and with its HTTP status if it has a method Status.
-func Write(w http.ResponseWriter, mediaType string, document any) {
-	text := Marshal(document)
+// Write answers with a document.
+func Write(w http.ResponseWriter, status int, mediaType string, text []byte) {
 	w.Header().Set("Content-Type", mediaType)
 	w.Header().Set("Content-Length", strconv.Itoa(len(text))) // some clients read no chunks
 	w.Header().Set("Cache-Control", "no-store")
-	if failure, ok := document.(interface{ Status() int }); ok {
-		w.WriteHeader(failure.Status())
-	}
+	w.WriteHeader(status)
 	_, _ = w.Write(text)
 }
 
