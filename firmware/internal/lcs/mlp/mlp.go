@@ -23,6 +23,7 @@ import (
 type Front struct {
 	endpoint lcs.Endpoint
 	reportCA string
+	ownCivic bool // civicloc goes out before 3.3 too, where it is not valid
 
 	core    *lcs.Core
 	reports *http.Client
@@ -32,6 +33,7 @@ type Front struct {
 func (f *Front) Keys(dir string) []setting.Key {
 	return []setting.Key{setting.Section("mlp", append(f.endpoint.Keys(dir),
 		setting.Optional("report_ca", &f.reportCA, setting.PathFrom(dir)),
+		setting.Optional("civicloc_before_3_3", &f.ownCivic, setting.Bool),
 	))}
 }
 
@@ -67,7 +69,7 @@ func (f *Front) answer(ctx context.Context, from netip.AddrPort, body []byte) an
 	var message svcInit
 	malformed := web.Unmarshal(body, &message)
 	own, forCivic, unsupported := versionsOf(message.Version, body)
-	client := dialect{version: own, shapes: message.Shapes}
+	client := dialect{version: own, shapes: message.Shapes, ownCivic: f.ownCivic}
 	if malformed != nil {
 		return client.resultOf(lcs.Emergency, nil, refuse(syntaxError, "%.200s", malformed))
 	}

@@ -61,9 +61,12 @@ func timeOf(t time.Time) Time { return Time{"+0000", t.UTC().Format("20060102150
 // dialect is what one client reads.
 type dialect struct {
 	version
-	shapes *supportedShapes // nil for all
-	geo    geoInfo
+	shapes   *supportedShapes // nil for all
+	geo      geoInfo
+	ownCivic bool
 }
+
+func (d dialect) readsCivic() bool { return d.version >= v33 || d.ownCivic }
 
 // finding is what came of locating one caller.
 type finding struct {
@@ -85,7 +88,7 @@ func (d dialect) positionOf(f finding) Position {
 	case err != nil:
 	case answer.Shape == nil && answer.Civic == nil:
 		err = lcs.MethodFailure
-	case answer.Shape == nil && d.version < v33:
+	case answer.Shape == nil && !d.readsCivic():
 		err = refuse(elementNotSupported, "civicloc needs MLP 3.3. The address is %s", inWords(answer.Civic))
 	}
 	if err != nil {
@@ -93,7 +96,7 @@ func (d dialect) positionOf(f finding) Position {
 		return p
 	}
 	p.Data, p.Method = d.dataOf(answer), d.methodOf(answer.Method)
-	if answer.Civic != nil && d.version < v33 {
+	if answer.Civic != nil && !d.readsCivic() {
 		p.Address = comment(inWords(answer.Civic))
 	}
 	if f.missed && d.version >= v32 {
@@ -117,10 +120,13 @@ func (d dialect) wanted(answer lcs.Answer) lcs.Answer {
 
 func (d dialect) dataOf(answer lcs.Answer) *Data {
 	data := &Data{Time: timeOf(answer.Time), Method: comment(answer.Method)}
-	if answer.Civic != nil && d.version >= v33 {
+	if answer.Civic != nil && d.readsCivic() {
 		data.Civic = new(CivicLocation)
 		for _, element := range answer.Civic {
-			data.Civic.Elements = append(data.Civic.Elements, CivicElement{strings.ToUpper(element.Type), element.Value})
+			if d.version >= v33 {
+				element.Type = strings.ToUpper(element.Type) // RFC 5139 has country in lower case
+			}
+			data.Civic.Elements = append(data.Civic.Elements, CivicElement(element))
 		}
 	}
 	s := answer.Shape

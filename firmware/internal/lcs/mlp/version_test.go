@@ -1,11 +1,13 @@
 package mlp
 
 import (
+	"net/netip"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/utdoa/utdoa/firmware/internal/lcs"
+	"github.com/utdoa/utdoa/firmware/internal/lcs/web"
 )
 
 func in(ver, contents string) string {
@@ -70,5 +72,14 @@ func TestOneCallerHasManyIdentities(t *testing.T) {
 	}
 	if r := <-asked; !slices.Equal(r.Target.IDs, want) || strings.Count(got, "</eme_pos>") != 1 {
 		t.Errorf("%v:\n%s", r.Target.IDs, got)
+	}
+}
+
+func TestOurOwnCivicLocationKeepsWorking(t *testing.T) {
+	f, _ := start(t, "")
+	f.ownCivic = true
+	got := web.Marshal(f.answer(t.Context(), netip.AddrPort{}, []byte(emergency(msids("106")))))
+	if !strings.Contains(string(got), `<civicloc_element element_type="country">GB<`) {
+		t.Errorf("%s", got)
 	}
 }
