@@ -102,7 +102,9 @@ func (f *Front) serveURI(w http.ResponseWriter, r *http.Request, asked *lcs.Requ
 	}
 	ref := f.references.find(token)
 	if ref == nil {
-		_ = f.core.Refuse(asked, lcs.UnknownTarget)
+		if asked.Client != nil { // or strangers could fill the audit log
+			_ = f.core.Refuse(asked, lcs.UnknownTarget)
+		}
 		http.Error(w, "this location URI is unknown, or has expired", http.StatusNotFound)
 		return
 	}
