@@ -57,7 +57,8 @@ test-net:
 # Independent programs check what lcsd sends.
 test-interop:
 	scripts/need.sh erlang-asn1 erlang-base tshark libxml2-utils iproute2 isc-dhcp-server kannel \
-		osmo-bsc osmo-stp osmo-bts kamailio kamailio-utils-modules
+		osmo-bsc osmo-stp osmo-bts kamailio kamailio-utils-modules \
+		rtklib kea-dhcp4-server kea-dhcp6-server freediameterd freediameter-extensions openssl
 	CGO_ENABLED=0 $(GO) test -tags interop -timeout 20m -run '$(RUN)' $(INTEROP)
 
 fuzz:

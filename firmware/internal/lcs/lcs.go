@@ -14,6 +14,7 @@ import (
 
 	"github.com/utdoa/utdoa/firmware/internal/audit"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/gnss"
+	"github.com/utdoa/utdoa/firmware/internal/lcs/monitor"
 	"github.com/utdoa/utdoa/firmware/internal/setting"
 	"github.com/utdoa/utdoa/firmware/internal/throttle"
 )
@@ -33,6 +34,7 @@ type Core struct {
 	Log      *slog.Logger
 	Sky      gnss.Sky // nil without navigation data
 	Settings Settings
+	Monitor  *monitor.Monitor
 
 	Passwords *throttle.Throttle // of all fronts
 
@@ -64,6 +66,7 @@ func New(settings Settings, sky gnss.Sky, log *slog.Logger) (*Core, error) {
 			return nil, err
 		}
 	}
+	c.watch()
 	c.ctx, c.stop = context.WithCancel(context.Background())
 	c.Go(c.cache.expire)
 	return c, nil
@@ -75,6 +78,7 @@ func (c *Core) Go(work func(ctx context.Context)) { c.running.Go(func() { work(c
 
 // Drain refuses new sessions, and waits until the open ones or ctx have ended.
 func (c *Core) Drain(ctx context.Context) {
+	c.Monitor.Drain()
 	c.mu.Lock()
 	if c.idle == nil {
 		if c.idle = make(chan struct{}); c.open == 0 {

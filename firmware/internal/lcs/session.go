@@ -26,10 +26,12 @@ func (c *Core) Begin(ctx context.Context, r *Request) (session context.Context, 
 		return nil, nil, SystemFailure.Errorf("the audit log is failing")
 	}
 	session, cancel := context.WithTimeout(ctx, min(cmp.Or(r.QoP.ResponseTime, c.Settings.ResponseTime), c.Settings.MaxResponseTime))
+	began := time.Now()
 	detach := context.AfterFunc(c.ctx, cancel)
 	return session, func(err error) {
 		detach()
 		cancel()
+		c.Monitor.Took(r.Protocol, time.Since(began))
 		outcome := "located"
 		if err != nil {
 			outcome = CauseOf(err).Error()
@@ -94,6 +96,9 @@ func (c *Core) release() {
 }
 
 func (c *Core) record(r *Request, serial uint64, event audit.Event, outcome string) error {
+	if event == audit.Ended {
+		c.Monitor.Ended(r.Service.String(), outcome)
+	}
 	if c.audit == nil {
 		return nil
 	}

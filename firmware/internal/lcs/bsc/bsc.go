@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"sync/atomic"
 	"time"
 
 	"github.com/utdoa/utdoa/firmware/internal/lcs"
@@ -39,8 +40,9 @@ type bsc struct {
 	log    *slog.Logger
 	pdes   *hybrid.Front
 	dial   func(ctx context.Context, address string) (net.Conn, error)
-	listed cells       // the sections [[cell]]
-	vty    *vty.Client // nil without one
+	listed cells        // the sections [[cell]]
+	vty    *vty.Client  // nil without one
+	links  atomic.Int32 // on Lb, that have been reset
 }
 
 // Start brings up each BSC's interfaces, and keeps them so.

@@ -11,6 +11,7 @@ import (
 	"github.com/utdoa/utdoa/firmware/internal/lcs"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/bsc/lb"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/bsc/sccp"
+	"github.com/utdoa/utdoa/firmware/internal/lcs/monitor"
 )
 
 // Our own choices.
@@ -23,6 +24,9 @@ const (
 )
 
 func (b *bsc) startLb() error {
+	if b.stp != "" || b.listen != "" {
+		b.core.Monitor.Watch(func(s *monitor.Status) { s.Link("lb", b.name, b.links.Load() > 0) })
+	}
 	if b.stp != "" {
 		b.core.Go(b.keepSTP)
 	}
@@ -136,7 +140,12 @@ type lbLink struct {
 func (b *bsc) serve(ctx context.Context, link *sccp.Link, peer string) error {
 	defer link.Close()
 	defer context.AfterFunc(ctx, link.Close)()
-	resetting, up := context.WithCancel(ctx)
+	resetting, acknowledged := context.WithCancel(ctx)
+	up := sync.OnceFunc(func() {
+		acknowledged()
+		b.links.Add(1)
+	})
+	defer b.links.Add(-1)
 	defer up()
 	// osmo-bsc sends no Reset after a mere reconnection, and may hold locations that we have lost.
 	b.core.Go(func(context.Context) {

@@ -7,9 +7,9 @@ import (
 	"slices"
 
 	"github.com/utdoa/utdoa/firmware/internal/lcs"
+	"github.com/utdoa/utdoa/firmware/internal/lcs/feed"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/gnss"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/mlp"
-	"github.com/utdoa/utdoa/firmware/internal/lcs/rinex"
 	"github.com/utdoa/utdoa/firmware/internal/setting"
 	"github.com/utdoa/utdoa/hal/textfile"
 )
@@ -22,6 +22,7 @@ const (
 // Settings is a file that has been read and checked. It starts one server.
 type Settings struct {
 	core   lcs.Settings
+	feeds  feed.Settings
 	fronts []lcs.Front
 	keys   []setting.Key
 }
@@ -39,6 +40,7 @@ func Load(path string) (*Settings, error) {
 func Parse(path string, text []byte) (*Settings, error) {
 	s, dir := &Settings{core: lcs.DefaultSettings(), fronts: fronts()}, filepath.Dir(path)
 	s.keys = append([]setting.Key{setting.Version(version)}, s.core.Keys(dir)...)
+	s.keys = append(s.keys, s.feeds.Keys(dir)...)
 	for _, front := range s.fronts {
 		s.keys = append(s.keys, front.Keys(dir)...)
 	}
@@ -47,6 +49,9 @@ func Parse(path string, text []byte) (*Settings, error) {
 		return nil, err
 	}
 	if err := s.core.Check(root); err != nil {
+		return nil, err
+	}
+	if err := s.feeds.Check(root); err != nil {
 		return nil, err
 	}
 	for _, front := range s.fronts {
@@ -81,22 +86,25 @@ func (s *Settings) Dials() bool {
 	})
 }
 
-// Start returns a running server. A sky that is not nil stands in for the navigation files.
+// Start returns a running server. A sky that is not nil stands in for the navigation files and feeds.
 func (s *Settings) Start(sky gnss.Sky, log *slog.Logger) (*lcs.Core, error) {
-	var store *rinex.Store
-	if sky == nil && len(s.core.Navigation) > 0 {
+	var fed *feed.Sky
+	if sky == nil {
 		var err error
-		if store, err = rinex.Open(log, s.core.Navigation...); err != nil {
+		if fed, err = feed.Open(s.feeds, s.core.Navigation, log); err != nil {
 			return nil, err
 		}
-		sky = store
+	}
+	if fed != nil {
+		sky = fed
 	}
 	core, err := lcs.New(s.core, sky, log)
 	if err != nil {
 		return nil, err
 	}
-	if store != nil {
-		core.Go(store.Watch)
+	if fed != nil {
+		core.Go(fed.Run)
+		core.Monitor.Watch(fed.Report)
 	}
 	for _, front := range s.fronts {
 		if err := front.Start(core); err != nil {

@@ -26,5 +26,8 @@ func fronts() []lcs.Front {
 		// Clients.
 		new(mlp.Front),
 		new(held.Front),
+
+		// Last, so that /healthz answers only once all has started.
+		new(metrics),
 	}
 }

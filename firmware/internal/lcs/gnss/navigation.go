@@ -57,6 +57,16 @@ func search(history []*Ephemeris, t unit.GPSTime) (int, bool) {
 	return slices.BinarySearchFunc(history, t, func(e *Ephemeris, t unit.GPSTime) int { return cmp.Compare(e.Toe, t) })
 }
 
+// Broadcast returns every ephemeris, by satellite and time, without those that Modernise derived.
+func (n *Navigation) Broadcast() (ephemerides []*Ephemeris) {
+	for _, satellite := range n.satellites {
+		if satellite.System != ModernGPS {
+			ephemerides = append(ephemerides, n.history[satellite]...)
+		}
+	}
+	return ephemerides
+}
+
 // Modernise appends each GPS ephemeris again in the CNAV form, whose reference times are coarser.
 func Modernise(ephemerides []*Ephemeris) []*Ephemeris {
 	for _, e := range ephemerides {

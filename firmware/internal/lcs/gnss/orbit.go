@@ -29,6 +29,9 @@ type Ephemeris struct {
 	Channel                          int
 }
 
+// UselessAccuracy is the broadcast accuracy, in metres, beyond which a satellite counts as unhealthy. Assumed.
+const UselessAccuracy = 48
+
 const earthRotation = 7.2921151467e-5 // rad/s
 
 // constants returns the earth's GM and rate of rotation as the system's interface document has them.

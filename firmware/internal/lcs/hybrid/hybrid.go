@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/utdoa/utdoa/firmware/internal/lcs"
+	"github.com/utdoa/utdoa/firmware/internal/lcs/monitor"
 	"github.com/utdoa/utdoa/firmware/internal/setting"
 	"github.com/utdoa/utdoa/rpp"
 )
@@ -56,6 +57,7 @@ func (f *Front) Start(core *lcs.Core) error {
 			target.Dial = func(ctx context.Context) (net.Conn, error) { return f.Dial(ctx, p.address) }
 		}
 		p.link = rpp.KeepLink(target, 0, core.Log)
+		core.Monitor.Watch(func(s *monitor.Status) { s.Link("rpp", p.address, p.link.Up()) })
 		core.Go(func(ctx context.Context) {
 			<-ctx.Done()
 			p.link.Close()

@@ -13,6 +13,7 @@ import (
 	"github.com/utdoa/utdoa/firmware/internal/lcs"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/ldf/cache"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/ldf/wiremap"
+	"github.com/utdoa/utdoa/firmware/internal/lcs/monitor"
 )
 
 // Front is the LDF with its settings.
@@ -49,6 +50,7 @@ func (f *Front) Start(core *lcs.Core) (err error) {
 			l.shelf = store.Shelf(a.name, f.forget)
 		}
 		f.links = append(f.links, l)
+		core.Monitor.Watch(func(s *monitor.Status) { s.Link("flap", a.name, l.client.Load() != nil) })
 	}
 	core.Go(func(ctx context.Context) {
 		var running sync.WaitGroup

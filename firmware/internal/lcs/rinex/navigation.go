@@ -2,6 +2,7 @@ package rinex
 
 import (
 	"fmt"
+	"io"
 	"strings"
 	"time"
 
@@ -19,12 +20,29 @@ type broadcast struct {
 	damage      []error // a record each, which is left out
 }
 
-// readNavigation reads RINEX 2, 3 or 4. It passes over other systems and messages, such as QZSS and F/NAV.
+// ReadNavigation reads a navigation file, which errors call name. It returns each damaged record's fault.
+func ReadNavigation(name string, from io.Reader) (n *gnss.Navigation, damage []error, err error) {
+	f, err := readText(name, from)
+	if err != nil {
+		return nil, nil, err
+	}
+	b, err := f.navigation()
+	if err != nil {
+		return nil, nil, err
+	}
+	return gnss.NewNavigation(b.Corrections, b.ephemerides), b.damage, nil
+}
+
 func readNavigation(path string) (*broadcast, error) {
 	f, err := readFile(path)
 	if err != nil {
 		return nil, err
 	}
+	return f.navigation()
+}
+
+// navigation reads RINEX 2, 3 or 4. It passes over other systems and messages, such as QZSS and F/NAV.
+func (f *file) navigation() (*broadcast, error) {
 	if f.kind != "N" && f.kind != "G" {
 		return nil, f.header[0].errorf("not a navigation file: its type is %q", f.header[0].field(20, 20))
 	}
@@ -54,7 +72,7 @@ func readNavigation(path string) (*broadcast, error) {
 		return nil, b.damage[0]
 	}
 	if len(b.ephemerides) == 0 {
-		return nil, fmt.Errorf("%s has no ephemeris of GPS, GLONASS, Galileo or BDS", path)
+		return nil, fmt.Errorf("%s has no ephemeris of GPS, GLONASS, Galileo or BDS", f.header[0].path)
 	}
 	return b, nil
 }
@@ -217,8 +235,7 @@ func (r *reader) kepler(e *gnss.Ephemeris, record []line) bool {
 	e.Accuracy, e.Unhealthy, e.GroupDelay = v[23], v[24] != 0, v[25]
 	// Writers disagree about the week's number, so the clock's date decides it.
 	e.Toe = e.System.Resolve(time.Duration(v[11])*time.Second, gnss.Week, e.Toc)
-	const uselessAccuracy = 48 // m
-	e.Unhealthy = e.Unhealthy || e.Accuracy < 0 || e.Accuracy > uselessAccuracy
+	e.Unhealthy = e.Unhealthy || e.Accuracy < 0 || e.Accuracy > gnss.UselessAccuracy
 	switch e.System {
 	case gnss.Galileo:
 		const clockForE1AndE5b, fromE1, fromE5b = 1 << 9, 1, 1 << 2

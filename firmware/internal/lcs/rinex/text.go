@@ -109,7 +109,22 @@ type file struct {
 }
 
 func readFile(path string) (*file, error) {
-	raw, err := unpack(path)
+	if info, err := os.Stat(path); err != nil {
+		return nil, err
+	} else if !info.Mode().IsRegular() {
+		return nil, fmt.Errorf("%s is not a regular file", path)
+	}
+	opened, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer opened.Close()
+	return readText(path, opened)
+}
+
+// readText reads a file from anywhere. Errors call it path.
+func readText(path string, from io.Reader) (*file, error) {
+	raw, err := unpack(path, from)
 	if err != nil {
 		return nil, err
 	}
@@ -144,18 +159,8 @@ func readFile(path string) (*file, error) {
 }
 
 // unpack returns the content of a file, which may be gzipped.
-func unpack(path string) ([]byte, error) {
-	if info, err := os.Stat(path); err != nil {
-		return nil, err
-	} else if !info.Mode().IsRegular() {
-		return nil, fmt.Errorf("%s is not a regular file", path)
-	}
-	opened, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer opened.Close()
-	raw, err := readLimited(opened)
+func unpack(path string, from io.Reader) ([]byte, error) {
+	raw, err := readLimited(from)
 	switch {
 	case err != nil:
 	case bytes.HasPrefix(raw, []byte{0x1F, 0x9D}):
