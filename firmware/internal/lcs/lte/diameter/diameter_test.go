@@ -10,6 +10,7 @@ import (
 	"errors"
 	"log/slog"
 	"net/netip"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -38,7 +39,12 @@ var (
 
 // serve starts a node that knows "mme" and "agent", and "far" at another address.
 func serve(t *testing.T, config Config) (*Node, string) {
-	config.Name, config.Address, config.Log = Name{"gmlc", "test"}, loopback, slog.New(slog.DiscardHandler)
+	return serveUntil(t.Context(), t, config)
+}
+
+func serveUntil(ctx context.Context, t *testing.T, config Config) (*Node, string) {
+	config.Name, config.Address = Name{"gmlc", "test"}, loopback
+	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
 	config.Watchdog = cmp.Or(config.Watchdog, time.Minute)
 	config.Peers = []Peer{
 		{Name: Name{"mme", "test"}, Address: loopback}, {Name: Name{"agent", "test"}, Address: loopback, Agent: true},
@@ -48,7 +54,7 @@ func serve(t *testing.T, config Config) (*Node, string) {
 	node, listener := NewNode(config), must(config.Transport.Listen("127.0.0.1:0"))
 	var running sync.WaitGroup
 	t.Cleanup(running.Wait)
-	running.Go(func() { node.Run(t.Context(), listener) })
+	running.Go(func() { node.Run(ctx, listener) })
 	return node, listener.Addr().String()
 }
 
@@ -143,6 +149,31 @@ func TestAgentRelays(t *testing.T) {
 	}
 }
 
+func TestPeersAreToldOfAStop(t *testing.T) {
+	for _, config := range []transport.Config{tcp, {Mode: transport.UDP, Protocol: Protocol}} {
+		ctx, stop := context.WithCancel(t.Context())
+		_, address := serveUntil(ctx, t, Config{Transport: config})
+		conn := must(greet(t, config, address, "mme", 0))
+		must(exchange(conn, request(Message{Command: deviceWatchdog})))
+		stop()
+		m, header, _ := decode(must(conn.Receive()))
+		if m.Command != disconnectPeer || !isRequest(header) || m.DisconnectCause == nil || *m.DisconnectCause != 0 {
+			t.Errorf("%v: got %+v", config.Mode, m)
+		}
+		if _, err := conn.Receive(); err == nil {
+			t.Errorf("%v: a peer that does not answer keeps its link", config.Mode)
+		}
+	}
+}
+
+// lines is a log that a test waits on.
+type lines chan string
+
+func (l lines) Write(line []byte) (int, error) {
+	l <- string(line)
+	return len(line), nil
+}
+
 func TestCertificateMustNameThePeer(t *testing.T) {
 	pool := x509.NewCertPool()
 	secure := func(host string) transport.Config {
@@ -155,8 +186,25 @@ func TestCertificateMustNameThePeer(t *testing.T) {
 			RootCAs:      pool, ClientCAs: pool, ClientAuth: tls.RequireAndVerifyClientCert, ServerName: "gmlc",
 		}}
 	}
-	mme := secure("mme")
-	_, address := serve(t, Config{Transport: secure("gmlc")})
+	mme, own, log := secure("mme"), secure("gmlc"), make(lines, 64)
+	own.TLS.ClientCAs = pool.Clone()
+	stranger := secure("mme") // whose authority came too late
+	mme.TLS.GetClientCertificate = func(asked *tls.CertificateRequestInfo) (*tls.Certificate, error) {
+		if len(asked.AcceptableCAs) > 0 {
+			t.Error("authorities are named, on which freeDiameter shows no certificate")
+		}
+		return &mme.TLS.Certificates[0], nil
+	}
+	_, address := serve(t, Config{Transport: own, Log: slog.New(slog.NewTextHandler(log, nil))})
+	nameless := transport.Config{Mode: transport.TCP, TLS: &tls.Config{RootCAs: pool, ServerName: "gmlc"}}
+	for cause, peer := range map[string]transport.Config{"unknown authority": stranger, "provide a certificate": nameless} {
+		if _, err := greet(t, peer, address, "mme", 0); err == nil {
+			t.Fatalf("a peer was let in: %s", cause)
+		}
+		if line := <-log; !strings.Contains(line, "handshake failed") || !strings.Contains(line, cause) {
+			t.Errorf("want %q, got %s", cause, line)
+		}
+	}
 	for host, want := range map[string]error{"mme": nil, "agent": unknownPeer} {
 		if _, err := greet(t, mme, address, host, 0); !errors.Is(err, want) {
 			t.Errorf("as %s: got %v", host, err)

@@ -27,6 +27,7 @@ var attributes = []attribute{
 	{"Vendor-Id", 266, "Unsigned32", "M"},
 	{"Result-Code", 268, "Unsigned32", "M"},
 	{"Product-Name", 269, "UTF8String", ""},
+	{"Disconnect-Cause", 273, "Enumerated", "M"},
 	{"Auth-Session-State", 277, "Enumerated", "M"},
 	{"Origin-State-Id", 278, "Unsigned32", "M"},
 	{"Destination-Realm", 283, "DiameterIdentity", "M"},

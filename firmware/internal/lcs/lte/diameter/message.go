@@ -50,6 +50,7 @@ type Message struct {
 	Realm            string        `avp:"Origin-Realm,omitempty"`
 	DestinationHost  string        `avp:"Destination-Host,omitempty"`
 	DestinationRealm string        `avp:"Destination-Realm,omitempty"`
+	DisconnectCause  *int32        `avp:"Disconnect-Cause"`
 	capabilities
 
 	LocationType *int32       `avp:"SLg-Location-Type"`

@@ -6,7 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"maps"
 	"math/rand/v2"
+	"net"
 	"net/netip"
 	"slices"
 	"strings"
@@ -16,6 +18,7 @@ import (
 
 	"github.com/utdoa/utdoa/firmware/internal/lcs"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/lte/transport"
+	"github.com/utdoa/utdoa/firmware/internal/lcs/monitor"
 )
 
 // Protocol is Diameter's payload protocol identifier in SCTP.
@@ -56,6 +59,7 @@ type Node struct {
 	config  Config
 	started uint32
 	serial  atomic.Uint32
+	leaving atomic.Bool
 
 	mu     sync.Mutex
 	links  map[string][]*link // by host, the newest last
@@ -69,17 +73,45 @@ func NewNode(config Config) *Node {
 	return n
 }
 
-// Run keeps up the links to the peers, and takes theirs from listener, which may be nil, until ctx ends.
+// Run keeps up the links to the peers, and takes theirs from listener, which may be nil.
+// When ctx ends it takes leave of the peers.
 func (n *Node) Run(ctx context.Context, listener *transport.Listener) {
 	var running sync.WaitGroup
 	defer running.Wait()
+	links, closeLinks := context.WithCancel(context.WithoutCancel(ctx))
+	defer closeLinks()
 	for _, peer := range n.config.Peers {
 		if peer.Connect != "" {
-			running.Go(func() { n.keepConnected(ctx, peer) })
+			running.Go(func() { n.keepConnected(links, peer) })
 		}
 	}
 	if listener != nil {
-		listener.Serve(ctx, n.admits, func(conn transport.Conn) { n.run(ctx, conn, nil) })
+		listener.Failed = func(from net.Addr, err error) {
+			n.config.Log.Warn("Diameter: the handshake failed", "address", from.String(), "cause", err)
+		}
+		running.Go(func() { listener.Serve(links, n.admits, func(conn transport.Conn) { n.run(links, conn, nil) }) })
+	}
+	<-ctx.Done()
+	n.disconnect()
+}
+
+// disconnect tells each peer that this node will be back (RFC 6733 5.4), so that it fails over at once, with no alarm.
+func (n *Node) disconnect() {
+	const rebooting, answerTime = int32(0), time.Second
+	n.leaving.Store(true)
+	n.mu.Lock()
+	links := slices.Concat(slices.Collect(maps.Values(n.links))...)
+	n.mu.Unlock()
+	var asking sync.WaitGroup
+	defer asking.Wait()
+	for _, l := range links {
+		asking.Go(func() {
+			// Ending the link also ends a write that is stalled.
+			defer time.AfterFunc(answerTime, func() { l.end(nil) }).Stop()
+			request := &Message{Command: disconnectPeer, DisconnectCause: new(rebooting)}
+			_, _ = l.ask(context.Background(), request, n.serial.Add(1)) // whatever it answers, the link ends
+			l.end(nil)
+		})
 	}
 }
 
@@ -98,7 +130,7 @@ func (n *Node) keepConnected(ctx context.Context, peer Peer) {
 		config.TLS = config.TLS.Clone()
 		config.TLS.ServerName = peer.Host
 	}
-	for pause, told := shortest, false; ; pause = min(2*pause, longest) {
+	for pause, told := shortest, false; !n.leaving.Load(); pause = min(2*pause, longest) {
 		began := time.Now()
 		if conn, err := config.Dial(ctx, peer.Connect); err == nil {
 			n.run(ctx, conn, &peer)
@@ -130,7 +162,7 @@ func (n *Node) run(ctx context.Context, conn transport.Conn, dialled *Peer) {
 	}
 	l.end(err)
 	l.running.Wait()
-	if ctx.Err() == nil {
+	if !n.leaving.Load() {
 		n.config.Log.Warn("Diameter: link down", "peer", l.peer.Host, "address", conn.RemoteAddr().String(), "cause", context.Cause(l.ctx))
 	}
 }
@@ -174,6 +206,17 @@ func (n *Node) route(host string) *link {
 
 // Reaches reports whether a request to host has a link to leave by.
 func (n *Node) Reaches(host string) bool { return n.route(host) != nil }
+
+// Report gives the state of each peer that should have a link of its own.
+func (n *Node) Report(status *monitor.Status) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for _, peer := range n.config.Peers {
+		if peer.Connect != "" || peer.Address.IsValid() {
+			status.Link("diameter", peer.Host, len(n.links[peer.Host]) > 0)
+		}
+	}
+}
 
 // Ask sends a request and returns its answer. An answer of failure is returned as its Code.
 func (n *Node) Ask(ctx context.Context, to Name, request Message) (*Message, error) {

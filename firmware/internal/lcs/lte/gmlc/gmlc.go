@@ -57,6 +57,7 @@ func Start(core *lcs.Core, settings *Settings, server *esmlc.Server) error {
 		core.Announce("diameter", listener.Addr())
 	}
 	g.node = diameter.NewNode(config)
+	core.Monitor.Watch(g.node.Report)
 	core.Go(func(ctx context.Context) { g.node.Run(ctx, listener) })
 	core.Go(g.expireCalls)
 	if core.Plug(g, lcs.Emergency); g.enabled {

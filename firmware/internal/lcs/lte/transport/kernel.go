@@ -41,7 +41,7 @@ func (c Config) listenKernel(address string) (*Listener, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the kernel's SCTP: %w", err)
 	}
-	return &Listener{&closedOnce{Listener: socket}, func(_ context.Context, raw net.Conn) (Conn, error) {
+	return &Listener{Listener: &closedOnce{Listener: socket}, open: func(_ context.Context, raw net.Conn) (Conn, error) {
 		return newKernelConn(raw.(*sctp.SCTPConn), c.Protocol), nil
 	}}, nil
 }

@@ -18,13 +18,35 @@ func (c Config) listenTCP(address string) (*Listener, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Listener{socket, func(ctx context.Context, raw net.Conn) (Conn, error) {
-		if c.TLS == nil {
+	config := withoutAuthorityNames(c.TLS)
+	return &Listener{Listener: socket, open: func(ctx context.Context, raw net.Conn) (Conn, error) {
+		if config == nil {
 			return newTCPConn(raw), nil
 		}
-		secure := tls.Server(raw, c.TLS)
+		secure := tls.Server(raw, config)
 		return newTCPConn(secure), secure.HandshakeContext(ctx)
 	}}, nil
+}
+
+// withoutAuthorityNames verifies a client's certificate as config does, but does not name the authorities in asking.
+// Given names in TLS 1.3, GnuTLS 3.7 finds no RSA key fit for RSA-PSS, and freeDiameter then shows no certificate.
+func withoutAuthorityNames(config *tls.Config) *tls.Config {
+	if config == nil || config.ClientAuth != tls.RequireAndVerifyClientCert {
+		return config
+	}
+	unnamed := config.Clone()
+	unnamed.ClientAuth, unnamed.ClientCAs = tls.RequireAnyClientCert, nil
+	unnamed.VerifyConnection = func(state tls.ConnectionState) error {
+		options := x509.VerifyOptions{
+			Roots: config.ClientCAs, Intermediates: x509.NewCertPool(), KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},
+		}
+		for _, intermediate := range state.PeerCertificates[1:] { // one was required
+			options.Intermediates.AddCert(intermediate)
+		}
+		_, err := state.PeerCertificates[0].Verify(options)
+		return err
+	}
+	return unnamed
 }
 
 func (c Config) dialTCP(ctx context.Context, address string) (Conn, error) {

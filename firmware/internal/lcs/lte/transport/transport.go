@@ -67,6 +67,9 @@ type Config struct {
 // Listener is an open port.
 type Listener struct {
 	net.Listener
+	// Failed, unless nil, hears of each admitted peer whose handshake fails.
+	Failed func(from net.Addr, err error)
+
 	open func(context.Context, net.Conn) (Conn, error)
 }
 
@@ -118,6 +121,9 @@ func (l *Listener) Serve(ctx context.Context, admit func(netip.Addr) bool, handl
 			opening, cancel := context.WithTimeout(ctx, patience)
 			conn, err := l.open(opening, raw)
 			if cancel(); err != nil {
+				if l.Failed != nil && ctx.Err() == nil {
+					l.Failed(raw.RemoteAddr(), err)
+				}
 				_ = raw.Close()
 				return
 			}

@@ -34,7 +34,7 @@ func (c Config) listenUDP(address string) (*Listener, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Listener{socket, func(ctx context.Context, raw net.Conn) (Conn, error) {
+	return &Listener{Listener: socket, open: func(ctx context.Context, raw net.Conn) (Conn, error) {
 		defer context.AfterFunc(ctx, func() { _ = raw.Close() })()
 		packets := &path{Conn: raw}
 		association, err := sctp.ServerWithOptions(sctp.WithNetConn(packets), sctp.WithLoggerFactory(quiet), sctp.WithEnableInterleaving(false))
