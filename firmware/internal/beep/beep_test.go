@@ -230,8 +230,8 @@ func TestTLSIsOfferedBothWays(t *testing.T) {
 		return greeted().add("MSG", 0, 1, "\r\n"+string(starting(1, uri, content)))
 	}
 	for input, want := range map[*script]string{
-		start(tlsProfile, "<ready />"):                         "<![CDATA[<proceed/>]]>",
-		start(tlsProfile, "").add("MSG", 1, 0, "\r\n<ready/>"): "RPY 1 0 . 0 50\r\n" + mime + "<proceed/>",
+		start(tlsProfile, "<ready />"):                         "<![CDATA[<proceed />]]>",
+		start(tlsProfile, "").add("MSG", 1, 0, "\r\n<ready/>"): "RPY 1 0 . 0 49\r\n" + mime + "<proceed />",
 		start("test", ""):                                      "code='530'",
 	} {
 		var said bytes.Buffer

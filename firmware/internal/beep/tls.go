@@ -12,6 +12,9 @@ import (
 
 const tlsProfile = "http://iana.org/beep/TLS"
 
+// Spelt as in RFC 3080's examples: libvortex compares them as text.
+const ready, proceed = "<ready />", "<proceed />"
+
 // tuner speaks the few messages in clear that come before TLS (RFC 3080 3.1).
 // They all fit the first window, and no session exists yet for a stranger to reach.
 type tuner struct {
@@ -83,7 +86,7 @@ func requestTLS(t *tuner) (*tls.Conn, error) {
 	if err := t.greet(nil); err != nil {
 		return nil, err
 	}
-	if err := t.send(msg, 0, 1, starting(1, tlsProfile, "<ready/>")); err != nil {
+	if err := t.send(msg, 0, 1, starting(1, tlsProfile, ready)); err != nil {
 		return nil, err
 	}
 	_, reply, err := t.receive(rpy)
@@ -109,7 +112,7 @@ func offerTLS(t *tuner) (*tls.Conn, error) {
 			return tls.Server(t.conn, t.config), t.awaitReady(f.msgno)
 		}
 		if expect([]byte(wanted.Text), "ready") == nil {
-			return tls.Server(t.conn, t.config), t.send(rpy, 0, f.msgno, []byte(profile(tlsProfile, "<proceed/>")+"\r\n"))
+			return tls.Server(t.conn, t.config), t.send(rpy, 0, f.msgno, []byte(profile(tlsProfile, proceed)+"\r\n"))
 		}
 	}
 	_ = t.send(errKind, f.channel, f.msgno, errorBody(Error{NeedsTLS, "start TLS first"}))
@@ -121,12 +124,12 @@ func (t *tuner) awaitReady(start uint32) error {
 	if err := t.send(rpy, 0, start, []byte(profile(tlsProfile, "")+"\r\n")); err != nil {
 		return err
 	}
-	f, ready, err := t.receive(msg)
+	f, said, err := t.receive(msg)
 	if err != nil {
 		return err
 	}
-	if ready.XMLName.Local != "ready" {
+	if said.XMLName.Local != "ready" {
 		return errors.New("the peer did not say ready")
 	}
-	return t.send(rpy, f.channel, f.msgno, []byte("<proceed/>\r\n"))
+	return t.send(rpy, f.channel, f.msgno, []byte(proceed))
 }

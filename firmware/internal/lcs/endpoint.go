@@ -31,6 +31,7 @@ var HostPort = setting.Kind[string]{Parse: func(text string) (string, error) {
 type Endpoint struct {
 	Listen, Cert, Key string
 	ClientCA          string // the authorities of the certificates that clients may show; a front binds it itself
+	LegacyTLS         bool   // also TLS 1.0 and 1.1, and RSA key exchange. Keys does not bind it
 }
 
 // Keys binds listen, cert and key.
@@ -76,7 +77,22 @@ func (e *Endpoint) TLS() (*tls.Config, error) {
 		}
 		config.ClientCAs, config.ClientAuth = trust.RootCAs, tls.VerifyClientCertIfGiven
 	}
+	if e.LegacyTLS {
+		config.MinVersion, config.CipherSuites = tls.VersionTLS10, legacySuites()
+	}
 	return config, nil
+}
+
+// legacySuites adds RSA key exchange with AES, which SUPL prescribes for handsets. Go still prefers the others.
+func legacySuites() []uint16 {
+	suites := []uint16{
+		tls.TLS_RSA_WITH_AES_128_CBC_SHA, tls.TLS_RSA_WITH_AES_256_CBC_SHA, tls.TLS_RSA_WITH_AES_128_CBC_SHA256,
+		tls.TLS_RSA_WITH_AES_128_GCM_SHA256, tls.TLS_RSA_WITH_AES_256_GCM_SHA384,
+	}
+	for _, suite := range tls.CipherSuites() {
+		suites = append(suites, suite.ID)
+	}
+	return suites
 }
 
 // Trust returns a client's TLS settings: for the authorities in a PEM file, or with no path the system's.

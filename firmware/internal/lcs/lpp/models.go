@@ -80,6 +80,8 @@ func modelOf(e *gnss.Ephemeris) asn.GNSSNavModelSatelliteElement {
 	switch e.System {
 	case gnss.GPS:
 		clock.NavClockModel, orbit.NavKeplerianSet = new(asn.NAVClockModel), new(asn.NavModelNAVKeplerianSet)
+		// The field is optional, but Google's client fails without it. Every satellite has P code on L2.
+		orbit.NavKeplerianSet.AddNAVparam = &asn.NavModelNAVKeplerianSetAddNAVparam{EphemCodeOnL2: 1}
 	case gnss.Galileo:
 		const iNav = int64(0)
 		sisa := gnss.Clamp(100+math.Ceil((e.Accuracy-2)/0.16-1e-6), 100, 125) // from 2 m in steps of 16 cm

@@ -12,9 +12,10 @@ import (
 )
 
 const (
-	weekCycle = 1024 * gnss.Week
-	dayCycle  = 8192 * gnss.Day
-	mostBad   = 16 // satellites in a list of integrity
+	weekCycle  = 1024 * gnss.Week
+	dayCycle   = 8192 * gnss.Day
+	mostBad    = 16 // satellites in a list of integrity
+	mostModels = 16 // of GPS satellites, in one PDU
 )
 
 // item is a piece of assistance that is not split.
@@ -44,6 +45,11 @@ func (s segment) generic(system gnss.System) *asn.GANSSGenericAssistDataElement 
 	return &(*list)[len(*list)-1]
 }
 
+// models counts GPS's navigation models.
+func (s segment) models() int {
+	return len(orZero(orZero(s.GpsAssistData).ControlHeader.NavigationModel).NavModelList)
+}
+
 func segmentOf(items []item) *asn.AssistanceData {
 	s := segment{&asn.AssistanceData{MoreAssDataToBeSent: new(asn.MoreAssDataToBeSentMoreMessagesOnTheWay)}}
 	for _, add := range items {
@@ -52,9 +58,9 @@ func segmentOf(items []item) *asn.AssistanceData {
 	return s.AssistanceData
 }
 
-// Segments splits the assistance that was chosen for wants into components
+// split cuts the assistance that was chosen for wants into components
 // that each fit a PDU (clause 2.5.9). The time comes first, while it is fresh.
-func Segments(a *gnss.Assistance, wants gnss.Wants) ([]*asn.AssistanceData, error) {
+func split(a *gnss.Assistance, wants gnss.Wants, maxPDU int) ([]*asn.AssistanceData, error) {
 	items, err := commonItems(a, wants)
 	if err != nil {
 		return nil, err
@@ -68,11 +74,14 @@ func Segments(a *gnss.Assistance, wants gnss.Wants) ([]*asn.AssistanceData, erro
 		trial, count := segment{segmentOf(items[:1])}, 1
 		for ; count < len(items); count++ {
 			items[count](trial)
+			if trial.models() > mostModels {
+				break
+			}
 			pdu, err := Reference{Extended: new(asn.ExtendedReference)}.Encode(asn.RRLPComponent{AssistanceData: trial.AssistanceData})
 			if err != nil {
 				return nil, fmt.Errorf("encoding assistance: %w", err)
 			}
-			if len(pdu) > MaxPDU {
+			if len(pdu) > maxPDU {
 				break
 			}
 		}
@@ -184,16 +193,20 @@ func gpsItems(a *gnss.Assistance) (items []item) {
 			extension.GpsAcquisAssistR10Ext = append(extension.GpsAcquisAssistR10Ext, fine)
 		})
 	}
+	var models []item
 	for _, e := range a.Ephemerides {
 		if e.System != gnss.GPS {
 			continue
 		}
 		element := gpsModel(e)
-		items = append(items, func(s segment) {
+		models = append(models, func(s segment) {
 			list := made(&s.gps().NavigationModel)
 			list.NavModelList = append(list.NavModelList, element)
 		})
 	}
+	// Models that no first PDU can hold come last, so that the almanac is not pushed out of it.
+	first := min(len(models), mostModels)
+	items = append(items, models[:first]...)
 	for i, e := range a.Almanac {
 		items = append(items, func(s segment) {
 			list := made(&s.gps().Almanac)
@@ -206,7 +219,7 @@ func gpsItems(a *gnss.Assistance) (items []item) {
 			}
 		})
 	}
-	return items
+	return append(items, models[first:]...)
 }
 
 // ganssItems keeps all that is said of one satellite in one item, as clause A.4.2.6.2 asks.

@@ -110,6 +110,10 @@ func CapabilitiesOf(answer *asn.PosCapabilityRsp) Capabilities {
 
 // Assistance returns the components that carry as much of wants as the handset can take.
 func (c Capabilities) Assistance(sky gnss.Sky, near *gnss.Area, wants gnss.Wants) ([]*asn.AssistanceData, error) {
+	return c.assistance(sky, near, wants, MaxPDU)
+}
+
+func (c Capabilities) assistance(sky gnss.Sky, near *gnss.Area, wants gnss.Wants, maxPDU int) ([]*asn.AssistanceData, error) {
 	taken := gnss.Wants{}
 	for system, parts := range wants {
 		taken[system] = parts
@@ -124,7 +128,7 @@ func (c Capabilities) Assistance(sky gnss.Sky, near *gnss.Area, wants gnss.Wants
 	if c.common != nil && !c.common.Has(asn.CommonGANSSAssistanceAddIonosphericModel) && taken[gnss.GPS]&gnss.Ionosphere == 0 {
 		a.Klobuchar = nil
 	}
-	return Segments(a, taken)
+	return split(a, taken, maxPDU)
 }
 
 // ganssMethods lists the systems other than GPS, each with its one signal.

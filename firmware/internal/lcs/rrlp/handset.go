@@ -21,6 +21,8 @@ type Handset struct {
 	Methods gnss.Method // 0 is both
 	// AsksAgain makes it lose what came before the first position request, and so ask for assistance.
 	AsksAgain bool
+	// Peer is the kind of server that it expects, which sets the longest PDU.
+	Peer Server
 
 	receiver gnsssim.Receiver
 	clock    unit.GPSTime // its own, which tells only the week or day of what it is sent
@@ -76,7 +78,7 @@ func (h *Handset) Answer(octets []byte) (answers [][]byte) {
 	switch c := pdu.Component; {
 	case errors.Is(err, per.ErrShort):
 		reject(asn.ErrorCodesMessageTooShort)
-	case err != nil || len(octets) > MaxPDU:
+	case err != nil || len(octets) > h.Peer.maxPDU():
 		reject(asn.ErrorCodesIncorrectData)
 	case c.PosCapabilityReq != nil:
 		components = append(components, asn.RRLPComponent{PosCapabilityRsp: h.capabilities()})

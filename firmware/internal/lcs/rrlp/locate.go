@@ -23,9 +23,14 @@ const (
 // errDeclined is a handset's answer that it lacks the method, after which the other is tried.
 var errDeclined = fmt.Errorf("%w: the handset declined", gnss.ErrUnsupported)
 
-// Locate assists the handset on link and obtains its position. The server speaks first.
+// Locate is that of the zero Server.
 func Locate(ctx context.Context, link Link, sky gnss.Sky, job gnss.Job) (gnss.Fix, error) {
-	s := &session{link: link, sky: sky, job: job}
+	return Server{}.Locate(ctx, link, sky, job)
+}
+
+// Locate assists the handset on link and obtains its position. The server speaks first.
+func (server Server) Locate(ctx context.Context, link Link, sky gnss.Sky, job gnss.Job) (gnss.Fix, error) {
+	s := &session{server: server, link: link, sky: sky, job: job}
 	plans, err := s.plan(ctx)
 	if err != nil {
 		return gnss.Fix{}, err
@@ -44,8 +49,8 @@ func Locate(ctx context.Context, link Link, sky gnss.Sky, job gnss.Job) (gnss.Fi
 
 // Assist delivers assistance to a handset that keeps its position to itself. With
 // no current navigation data it delivers the time and place, and returns gnss.ErrNoAssistance.
-func Assist(ctx context.Context, link Link, sky gnss.Sky, job gnss.Job) error {
-	s := &session{link: link, sky: sky, job: job}
+func (server Server) Assist(ctx context.Context, link Link, sky gnss.Sky, job gnss.Job) error {
+	s := &session{server: server, link: link, sky: sky, job: job}
 	plans, err := s.plan(ctx)
 	if err != nil {
 		return err
@@ -98,7 +103,7 @@ func (s *session) firstWants(p gnss.Plan) gnss.Wants {
 }
 
 func (s *session) deliver(ctx context.Context, wants gnss.Wants) error {
-	segments, err := s.capabilities.Assistance(s.sky, s.job.Near, wants)
+	segments, err := s.capabilities.assistance(s.sky, s.job.Near, wants, s.server.maxPDU())
 	if err != nil {
 		return err
 	}

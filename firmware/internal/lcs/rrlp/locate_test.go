@@ -67,7 +67,7 @@ func TestJobs(t *testing.T) {
 		located(t, name, c.handset.Link(), moment, c.job)
 	}
 	handset := &Handset{Antenna: moment}
-	if err := Assist(t.Context(), handset.Link(), moment, gnss.Job{Near: cell}); err != nil {
+	if err := (Server{}).Assist(t.Context(), handset.Link(), moment, gnss.Job{Near: cell}); err != nil {
 		t.Fatal(err)
 	}
 	if fix, err := handset.Locate(); err != nil || fix.Distance(place) > 10 {

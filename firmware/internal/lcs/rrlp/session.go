@@ -29,6 +29,7 @@ func NewReference(number int64) Reference {
 
 // session is the server's side of one handset's procedures.
 type session struct {
+	server       Server
 	link         Link
 	sky          gnss.Sky
 	job          gnss.Job
@@ -38,6 +39,7 @@ type session struct {
 
 func (s *session) ask(ctx context.Context, request asn.RRLPComponent, limit time.Duration) (asn.RRLPComponent, error) {
 	s.pending = NewReference(s.pending.Number%7 + 1)
+	s.server.adapt(request)
 	pdu, err := s.pending.Encode(request)
 	if err != nil {
 		return asn.RRLPComponent{}, err

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/utdoa/utdoa/dsp/testenv"
+	"github.com/utdoa/utdoa/firmware/internal/lcs/asn/lpp"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/asn/rrlp"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/asn/ulp"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/gnss"
@@ -65,7 +66,7 @@ func (b *bench) replay(client string) (satellites int) {
 	next.SessionID = exchange(recorded("-start")).SessionID
 	for m := exchange(next).Message; m.MsSUPLPOS != nil; m = exchange(next).Message {
 		if lpp := m.MsSUPLPOS.PosPayLoad.Ver2PosPayLoadExtension; lpp != nil { // Google's client offers LPP
-			satellites += len(lpp.LPPPayload[0]) / 100 // an ephemeris takes under 100 octets
+			satellites += b.googleReads(lpp.LPPPayload[0])
 			next.Message = recorded("-pos-ack").Message
 			continue
 		}
@@ -73,11 +74,31 @@ func (b *bench) replay(client string) (satellites int) {
 		if err != nil || pdu.Component.AssistanceData == nil {
 			b.Fatalf("%+v, %v", pdu, err)
 		}
-		if gps := pdu.Component.AssistanceData.GpsAssistData; gps != nil && gps.ControlHeader.NavigationModel != nil {
-			satellites += len(gps.ControlHeader.NavigationModel.NavModelList)
+		if pdu.Component.AssistanceData.Rel7AssistanceDataExtension != nil {
+			b.Error("tajuma's client fails on the extension of Release 7")
+		}
+		if gps := pdu.Component.AssistanceData.GpsAssistData; pdu.ReferenceNumber == 1 { // it reads no further PDU
+			satellites = len(gps.ControlHeader.NavigationModel.NavModelList)
 		}
 		ack := []byte{byte(pdu.ReferenceNumber<<5 | 0x06)}
 		next.Message = ulp.UlpMessage{MsSUPLPOS: &ulp.SUPLPOS{PosPayLoad: ulp.PosPayLoad{RrlpPayload: ack}}}
+	}
+	return satellites
+}
+
+// googleReads counts the GPS satellites whose models have all that Google's client takes for granted.
+func (b *bench) googleReads(pdu []byte) (satellites int) {
+	m, err := lpp.Decode(pdu)
+	if err != nil {
+		b.Fatal(err)
+	}
+	data := m.LppMessageBody.C1.ProvideAssistanceData.CriticalExtensions.C1.ProvideAssistanceDataR9.AGnssProvideAssistanceData
+	for _, system := range data.GnssGenericAssistData {
+		for _, satellite := range system.GnssNavigationModel.GnssSatelliteList {
+			if orbit := satellite.GnssOrbitModel.NavKeplerianSet; orbit != nil && orbit.AddNAVparam != nil {
+				satellites++
+			}
+		}
 	}
 	return satellites
 }

@@ -164,6 +164,7 @@ func (h *Handset) position(ctx context.Context, l *link, ver *per.Bits) (*lcs.An
 		return nil, err
 	}
 	receiver := h.Receiver
+	receiver.Peer.SUPL1 = l.version == 1
 	serve := receiver.Serve
 	if h.LPP != nil {
 		serve = h.LPP

@@ -39,7 +39,8 @@ func (f *Front) prepare(l *link, init *ulp.SUPLPOSINIT, qop lcs.QoP) *positionin
 			p.carrier.unpack(init.Suplpos)
 		}
 	case offer.Rrlp:
-		p.procedure = &Procedure{rrlp.Locate, rrlp.Assist}
+		server := rrlp.Server{SUPL1: l.version == 1}
+		p.procedure = &Procedure{server.Locate, server.Assist}
 	}
 	if id, ok := cellOf(init.LocationId.CellInfo); ok {
 		if area, known := f.core.Cell(id); known {
@@ -86,7 +87,7 @@ func (p *positioning) obstacle(sky gnss.Sky) error {
 	case p.procedure == nil:
 		return fault(ulp.StatusCodePosProtocolMismatch, "the handset speaks no positioning protocol of ours")
 	case sky == nil:
-		return fault(ulp.StatusCodePosMethodFailure, "the server has no navigation files")
+		return fault(ulp.StatusCodePosMethodFailure, "the server has no navigation data")
 	}
 	return nil
 }

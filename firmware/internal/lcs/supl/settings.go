@@ -75,7 +75,10 @@ func (f *Front) Keys(dir string) []setting.Key {
 }
 
 func (s *server) keys(dir string) []setting.Key {
-	return append(s.Keys(dir), setting.Optional("name", &s.name, hostName))
+	return append(s.Keys(dir),
+		setting.Optional("name", &s.name, hostName),
+		setting.Optional("legacy_tls", &s.LegacyTLS, setting.Bool).OmitEmpty(),
+	)
 }
 
 func (g *gateway) keys() []setting.Key {

@@ -70,6 +70,7 @@ func (f *Front) listen(name string, endpoint lcs.Endpoint, route func(context.Co
 	if err != nil {
 		return err
 	}
+	secure := newHandshakes(f.core, name)
 	f.core.Go(func(context.Context) {
 		for {
 			conn, err := listener.Accept()
@@ -81,7 +82,10 @@ func (f *Front) listen(name string, endpoint lcs.Endpoint, route func(context.Co
 				continue
 			}
 			l, read := connect(conn)
-			f.core.Go(read)
+			f.core.Go(func(ctx context.Context) {
+				secure.complete(conn)
+				read(ctx)
+			})
 			f.core.Go(func(ctx context.Context) {
 				err := l.open(ctx, f.timeout)
 				if err == nil {
