@@ -92,6 +92,8 @@ func TestOtherFileIsRefused(t *testing.T) {
 
 func FuzzLeases(f *testing.F) {
 	f.Add(declare(1, "active", `"\001a"`))
+	f.Add(header4 + row4(7, 7200, "Gi1/0/7"))
+	f.Add(header6 + row6("2001:db8:100::", 2, 56, relays6))
 	f.Fuzz(func(t *testing.T, text string) {
 		_ = new(scanner).scan(strings.NewReader(text), func(l *lease, fault error) {
 			if fault == nil && !l.cltt.IsZero() {

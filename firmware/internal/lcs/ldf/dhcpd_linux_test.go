@@ -56,7 +56,7 @@ func (r *relay) send(kind, client byte, current net.IP, options ...[]byte) net.I
 	copy(message[28:], []byte{2, 0, 0, 0, 0, client})
 	message = slices.Concat(message, []byte{99, 130, 83, 99}, option(messageType, kind), slices.Concat(options...), []byte{255}, make([]byte, 60))
 	reply := make([]byte, 1500)
-	eventually(r, "dhcpd replies", func() bool {
+	eventually(r, "the DHCP server replies", func() bool {
 		_, err := r.conn.WriteToUDP(message, &net.UDPAddr{IP: serverAddress, Port: 67})
 		if must(r, err); kind == release {
 			return true

@@ -84,7 +84,11 @@ func (l *link) lookup(ctx context.Context, name flap.Member, hurry bool) (record
 	if l.shelf == nil {
 		return nil, err
 	}
-	records, failure := l.shelf.Lookup(name)
+	names := []flap.Member{name}
+	if name.Name == flap.IP {
+		names = append(names, flap.Prefixes(name.Value)...)
+	}
+	records, failure := l.shelf.Lookup(names...)
 	return records, cmp.Or(failure, err)
 }
 

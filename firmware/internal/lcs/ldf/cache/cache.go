@@ -241,12 +241,16 @@ func (s *Shelf) Put(from Origin, records []flap.Record, until time.Time) error {
 	})
 }
 
-// Lookup returns the records of the terminals that have a member, expired ones too.
-func (s *Shelf) Lookup(m flap.Member) (found []flap.Record, err error) {
+// Lookup returns the records of the terminals that have any of the members, expired ones too.
+func (s *Shelf) Lookup(members ...flap.Member) (found []flap.Record, err error) {
 	err = s.within(s.db.View, func(v *view) error {
-		keys, prefix, cursor := [][]byte{[]byte(m.String())}, indexPrefix(m), v.index.Cursor()
-		for key, _ := cursor.Seek(prefix); bytes.HasPrefix(key, prefix); key, _ = cursor.Next() {
-			keys = append(keys, key[len(prefix):])
+		var keys [][]byte
+		for _, m := range members {
+			keys = append(keys, []byte(m.String()))
+			prefix, cursor := indexPrefix(m), v.index.Cursor()
+			for key, _ := cursor.Seek(prefix); bytes.HasPrefix(key, prefix); key, _ = cursor.Next() {
+				keys = append(keys, key[len(prefix):])
+			}
 		}
 		for _, key := range keys {
 			if r, err := v.get(key); err != nil {
