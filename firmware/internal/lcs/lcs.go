@@ -58,7 +58,8 @@ type Core struct {
 func New(settings Settings, sky gnss.Sky, log *slog.Logger) (*Core, error) {
 	c := &Core{
 		Log: log, Sky: sky, Settings: settings, Passwords: throttle.New(log),
-		cache: newCache(settings.CacheSize, settings.CacheAge), cells: areasOf(settings.Cells), addresses: map[string]string{},
+		cache: newCache(settings.CacheSize, settings.CacheAge), cells: areasOf(settings.Cells),
+		addresses: map[string]string{},
 	}
 	if settings.AuditLog != "" {
 		var err error

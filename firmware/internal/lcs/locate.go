@@ -75,53 +75,26 @@ func (c *Core) Locate(ctx context.Context, r *Request) (answer Answer, err error
 // find gives what is at hand if that will do, else the methods' answer, else whatever is known.
 func (c *Core) find(ctx context.Context, who *caller) (Answer, error) {
 	r, methods := who.asked, c.methodsFor(who.asked.Service)
-	var atHand []Answer
-	last, cached := c.cache.latest(who.cacheKeys(), r.QoP.Since)
-	if cached && (r.Moment == Last && !r.QoP.TooOld(last) || last.Age(r.QoP.Since) < r.QoP.MaxAge && r.QoP.Allows(last)) {
-		atHand = append(atHand, last)
-	}
-	cell, inCell := c.servingCell(r)
-	cellCounts := inCell && r.Moment != Initial // beside other answers
-	if cellCounts && (r.Moment == Last || r.QoP.Accurate(cell)) {
-		atHand = append(atHand, cell)
-	}
-	if len(atHand) > 0 {
+	var known prior
+	known.last, known.cached = c.cache.latest(who.cacheKeys(), r.QoP.Since)
+	known.cell, known.inCell = c.servingCell(r)
+	if atHand := known.enoughFor(r); atHand != nil {
 		return confirm(ctx, methods, who.request(), r.QoP.Best(atHand...))
 	}
-
 	answers, err := runRace(ctx, methods, who)
-	if len(answers) > 0 {
+	if err == nil {
 		answer := r.QoP.combine(answers)
 		for _, id := range who.cacheKeys() {
 			c.Remember(id, answer)
 		}
-		left := r.QoP.Fresh(answer) && apart(answer, cell)
-		if cellCounts && !left {
-			answer = r.QoP.Best(answer, cell)
-		}
-		return answer, nil
+		return known.improve(r, answer), nil
 	}
-	if CauseOf(err) == Denied {
-		return Answer{}, err
-	}
-
-	var known []Answer
-	if inCell {
-		known = append(known, cell)
-	}
-	if cached && (r.Moment != Current || last.Age(r.QoP.Since) < r.QoP.MaxAge) {
-		known = append(known, last)
-	}
-	if who.call != nil {
-		if reported := who.call.Reported(); reported != nil {
-			known = append(known, *reported)
-		}
-	}
-	if len(known) == 0 {
+	lastResort := known.lastResort(who)
+	if lastResort == nil || CauseOf(err) == Denied {
 		return Answer{}, err
 	}
 	c.Log.Info("no method has a position, so the answer is what was known", "protocol", r.Protocol, "cause", err)
-	return r.QoP.Best(known...), nil
+	return r.QoP.Best(lastResort...), nil
 }
 
 func (c *Core) methodsFor(service Service) (methods []Method) {

@@ -73,7 +73,7 @@ func (f *Front) read(body []byte, asked *lcs.Request) (m locationRequest, w wish
 	default:
 		milliseconds, err := strconv.ParseUint(text, 10, 32)
 		if err != nil {
-			return m, w, fail("xmlError", "responseTime %.40q is not milliseconds, emergencyRouting or emergencyDispatch", text)
+			return m, w, fail("xmlError", "responseTime %.40q is neither milliseconds nor a known purpose", text)
 		}
 		asked.QoP.ResponseTime = max(time.Duration(milliseconds)*time.Millisecond, shortestTime)
 		asked.QoP.LowDelay = asked.QoP.ResponseTime <= f.routingTime
@@ -135,7 +135,8 @@ func (m *locationRequest) target(from netip.Addr) (target lcs.Target, err error)
 		}
 	}
 	if len(target.IDs) == 0 {
-		return target, fail(badIdentifier, "give msisdn, imsi, imei, mac, ip without a port, or uri with an international number")
+		return target, fail(badIdentifier,
+			"give msisdn, imsi, imei, mac, ip without a port, or uri with an international number")
 	}
 	return target, nil
 }

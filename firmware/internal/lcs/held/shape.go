@@ -47,7 +47,8 @@ func areaOf(s *lcs.Shape) *element {
 		return tag("gs:Circle", centre, length("gs:radius", s.Radius()))
 	}
 	return tag("gs:Ellipse", centre,
-		length("gs:semiMajorAxis", s.SemiMajor), length("gs:semiMinorAxis", s.SemiMinor), angle("gs:orientation", s.Orientation))
+		length("gs:semiMajorAxis", s.SemiMajor), length("gs:semiMinorAxis", s.SemiMinor),
+		angle("gs:orientation", s.Orientation))
 }
 
 // ellipsoidOf widens a Gaussian fix, whose ellipse and height each have the confidence

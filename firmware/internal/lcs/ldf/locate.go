@@ -123,7 +123,9 @@ func (f *Front) place(s sighting) (lcs.Answer, error) {
 			if now := time.Now(); measured.After(now) {
 				measured = now // the AMF's clock is ahead
 			}
-			answer := lcs.Answer{Shape: row.Shape, Civic: row.Civic, Time: measured, Method: lcs.ByWireMap, Standing: true}
+			answer := lcs.Answer{
+				Shape: row.Shape, Civic: row.Civic, Time: measured, Method: lcs.ByWireMap, Standing: true,
+			}
 			answer.Terminal, _ = lcs.ParseID(lcs.MAC, s.Terminal.Get(flap.MAC)) // not every AMF gives one
 			return answer, nil
 		}

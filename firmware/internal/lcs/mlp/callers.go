@@ -189,7 +189,8 @@ func nameOf(id lcs.ID) MSID {
 		return MSID{Type: "IPV6", Value: id.Value}
 	}
 	types := map[lcs.IDKind]string{
-		lcs.MSISDN: "MSISDN", lcs.IMSI: "IMSI", lcs.IMEI: "IMEI", lcs.IP: "IPV4", lcs.MAC: "OPE_ID", lcs.ESQK: "EME_MSID",
+		lcs.MSISDN: "MSISDN", lcs.IMSI: "IMSI", lcs.IMEI: "IMEI", lcs.IP: "IPV4",
+		lcs.MAC: "OPE_ID", lcs.ESQK: "EME_MSID",
 	}
 	return MSID{Type: types[id.Kind], Value: id.Value}
 }

@@ -104,8 +104,9 @@ func (n *numbers) code(element, text string, bits int) uint64 {
 
 func (m *immediate) readQoP(q *lcs.QoP) error {
 	var n numbers
+	angular := metresPerSecond * n.amount("ll_acc", m.Angular.Value)
 	*q = lcs.QoP{
-		Horizontal:   cmp.Or(n.amount("hor_acc", m.Horizontal.Value), metresPerSecond*n.amount("ll_acc", m.Angular.Value)),
+		Horizontal:   cmp.Or(n.amount("hor_acc", m.Horizontal.Value), angular),
 		Vertical:     n.amount("alt_acc", m.Vertical.Value),
 		ResponseTime: n.seconds("resp_timer", m.Timer),
 		Assured:      m.Horizontal.assured() || m.Angular.assured() || m.Vertical.assured(),

@@ -139,7 +139,8 @@ func (d dialect) notOffered(service string) any {
 func (d dialect) reportOf(report lcs.Report) Result {
 	emergency := report.Event != lcs.Transferred
 	result, message := Result{Version: d.String()}, &Message{Version: d.ofMessage(emergency)}
-	found := finding{caller: &caller{names: []MSID{nameOf(report.Target.IDs[0])}, err: report.Err}, answer: report.Answer}
+	who := &caller{names: []MSID{nameOf(report.Target.IDs[0])}, err: report.Err}
+	found := finding{caller: who, answer: report.Answer}
 	if !emergency {
 		result.Report, message.Standard = message, []Position{d.positionOf(found)}
 		return result

@@ -94,7 +94,9 @@ func (g *gateway) findCall(target lcs.Target) (*call, error) {
 		if fitting == nil {
 			fitting = slices.Clone(calls)
 		}
-		fitting = slices.DeleteFunc(fitting, func(c *call) bool { return !slices.Contains(calls, c) || c.who.Contradicts(who) })
+		fitting = slices.DeleteFunc(fitting, func(c *call) bool {
+			return !slices.Contains(calls, c) || c.who.Contradicts(who)
+		})
 		if len(fitting) == 0 {
 			return nil, lcs.ErrTwoCallers
 		}

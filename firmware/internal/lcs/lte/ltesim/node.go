@@ -219,7 +219,8 @@ func (m *Node) provide(ctx context.Context, _ diameter.Peer, question *diameter.
 		return nil, diameter.PositioningDenied
 	}
 	if _, cell := u.where(); m.Fails {
-		return &diameter.Message{Position: diameter.Position{ECGI: diameter.ECGIOf(cell.CellID)}}, diameter.PositioningFailed
+		position := diameter.Position{ECGI: diameter.ECGIOf(cell.CellID)}
+		return &diameter.Message{Position: position}, diameter.PositioningFailed
 	}
 	position, err := m.locate(ctx, u, lcsap.LocationRequestIEs{
 		LCSClientType: new(lcsap.LCSClientType(*question.ClientType)), LCSQOS: sls.QoS(question.QoS.QoP()),
