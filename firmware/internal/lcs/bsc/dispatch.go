@@ -84,6 +84,7 @@ func (l *lbLink) begin(conn *sccp.Conn, m lb.Message, fault error) {
 		session, end, err := l.core.Begin(ctx, audited)
 		if err == nil {
 			answer, err = open.run(session)
+			audited.Method = answer.Method
 			defer end(err) // after the response, which a draining server would otherwise cut off
 		}
 		if imsi, named := audited.Target.ID(lcs.IMSI); named && err == nil && audited.Service == lcs.Emergency {

@@ -136,7 +136,7 @@ func (f *Front) startHosting(home *partner, from netip.AddrPort, id ulp.SlpSessi
 			l.end(nil, err)
 		} else {
 			l.end(positionOf(*answer), err)
-			err = nil
+			request.Method, err = answer.Method, nil
 		}
 		f.release(c)
 		end(err)

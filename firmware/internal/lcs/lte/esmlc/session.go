@@ -121,7 +121,11 @@ func (n *session) run(permitted bool, wanted lcsap.LocationType) {
 	if n.ctx.Err() != nil {
 		err = context.Cause(n.ctx)
 	}
-	end(n.respond(ctx, !assist, err))
+	err = n.respond(ctx, !assist, err)
+	if best := n.known(); best != nil && err == nil && !assist {
+		n.request.Method = best.Method
+	}
+	end(err)
 }
 
 // respond closes the MME's request, and returns how the session ended.
