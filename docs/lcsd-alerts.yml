@@ -18,9 +18,9 @@ groups:
 
       - alert: LcsdRequestsFailing
         expr: |
-          sum by (instance) (increase(lcsd_requests_total{service="emergency",outcome!~"located|reported"}[30m])) >= 3
+          sum by (instance) (increase(lcsd_requests_total{service="emergency",outcome!~"located|reported|referred"}[30m])) >= 3
           and
-          sum by (instance) (increase(lcsd_requests_total{service="emergency",outcome!~"located|reported"}[30m]))
+          sum by (instance) (increase(lcsd_requests_total{service="emergency",outcome!~"located|reported|referred"}[30m]))
             > 0.25 * sum by (instance) (increase(lcsd_requests_total{service="emergency",outcome="located"}[30m]))
         labels: {severity: critical}
         annotations:

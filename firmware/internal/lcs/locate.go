@@ -49,12 +49,7 @@ func (c *Core) Locate(ctx context.Context, r *Request) (answer Answer, err error
 	if err != nil {
 		return Answer{}, err
 	}
-	defer func() {
-		if err == nil {
-			c.Monitor.Answered(answer.Method)
-		}
-		end(err)
-	}()
+	defer func() { end(err) }()
 	deadline, _ := ctx.Deadline()
 	ctx, cancel := context.WithDeadline(ctx, deadline.Add(-min(answerMargin, time.Until(deadline)/10)))
 	defer cancel()

@@ -36,6 +36,8 @@ func (c *Core) Begin(ctx context.Context, r *Request) (session context.Context, 
 		if err != nil {
 			outcome = CauseOf(err).Error()
 			c.Log.Info("no position", "protocol", r.Protocol, "session", serial, "cause", err)
+		} else if r.Method != "" {
+			c.Monitor.Answered(r.Method)
 		}
 		_ = c.record(r, serial, audit.Ended, outcome) // the log counts its own faults
 		c.release()
