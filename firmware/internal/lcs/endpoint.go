@@ -28,7 +28,11 @@ var HostPort = setting.Kind[string]{Parse: func(text string) (string, error) {
 }}
 
 // Endpoint is a TCP port that a front listens on. Without Listen it is off.
-type Endpoint struct{ Listen, Cert, Key string }
+type Endpoint struct {
+	Listen, Cert, Key string
+	ClientCA          string // the authorities of the certificates that clients may show; a front binds it itself
+	LegacyTLS         bool   // also TLS 1.0 and 1.1, and RSA key exchange. Keys does not bind it
+}
 
 // Keys binds listen, cert and key.
 func (e *Endpoint) Keys(dir string) []setting.Key {
@@ -65,7 +69,30 @@ func (e *Endpoint) TLS() (*tls.Config, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cert and key: %w", err)
 	}
-	return &tls.Config{Certificates: []tls.Certificate{pair}}, nil
+	config := &tls.Config{Certificates: []tls.Certificate{pair}}
+	if e.ClientCA != "" {
+		trust, err := Trust(e.ClientCA)
+		if err != nil {
+			return nil, fmt.Errorf("ca: %w", err)
+		}
+		config.ClientCAs, config.ClientAuth = trust.RootCAs, tls.VerifyClientCertIfGiven
+	}
+	if e.LegacyTLS {
+		config.MinVersion, config.CipherSuites = tls.VersionTLS10, legacySuites()
+	}
+	return config, nil
+}
+
+// legacySuites adds RSA key exchange with AES, which SUPL prescribes for handsets. Go still prefers the others.
+func legacySuites() []uint16 {
+	suites := []uint16{
+		tls.TLS_RSA_WITH_AES_128_CBC_SHA, tls.TLS_RSA_WITH_AES_256_CBC_SHA, tls.TLS_RSA_WITH_AES_128_CBC_SHA256,
+		tls.TLS_RSA_WITH_AES_128_GCM_SHA256, tls.TLS_RSA_WITH_AES_256_GCM_SHA384,
+	}
+	for _, suite := range tls.CipherSuites() {
+		suites = append(suites, suite.ID)
+	}
+	return suites
 }
 
 // Trust returns a client's TLS settings: for the authorities in a PEM file, or with no path the system's.

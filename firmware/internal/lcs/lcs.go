@@ -14,6 +14,7 @@ import (
 
 	"github.com/utdoa/utdoa/firmware/internal/audit"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/gnss"
+	"github.com/utdoa/utdoa/firmware/internal/lcs/monitor"
 	"github.com/utdoa/utdoa/firmware/internal/setting"
 	"github.com/utdoa/utdoa/firmware/internal/throttle"
 )
@@ -33,6 +34,7 @@ type Core struct {
 	Log      *slog.Logger
 	Sky      gnss.Sky // nil without navigation data
 	Settings Settings
+	Monitor  *monitor.Monitor
 
 	Passwords *throttle.Throttle // of all fronts
 
@@ -56,10 +58,8 @@ type Core struct {
 func New(settings Settings, sky gnss.Sky, log *slog.Logger) (*Core, error) {
 	c := &Core{
 		Log: log, Sky: sky, Settings: settings, Passwords: throttle.New(log),
-		cache: newCache(settings.CacheSize, settings.CacheAge), cells: map[CellID]gnss.Area{}, addresses: map[string]string{},
-	}
-	for _, cell := range settings.Cells {
-		c.cells[cell.CellID] = cell.Area
+		cache: newCache(settings.CacheSize, settings.CacheAge), cells: areasOf(settings.Cells),
+		addresses: map[string]string{},
 	}
 	if settings.AuditLog != "" {
 		var err error
@@ -67,6 +67,7 @@ func New(settings Settings, sky gnss.Sky, log *slog.Logger) (*Core, error) {
 			return nil, err
 		}
 	}
+	c.watch()
 	c.ctx, c.stop = context.WithCancel(context.Background())
 	c.Go(c.cache.expire)
 	return c, nil
@@ -78,6 +79,7 @@ func (c *Core) Go(work func(ctx context.Context)) { c.running.Go(func() { work(c
 
 // Drain refuses new sessions, and waits until the open ones or ctx have ended.
 func (c *Core) Drain(ctx context.Context) {
+	c.Monitor.Drain()
 	c.mu.Lock()
 	if c.idle == nil {
 		if c.idle = make(chan struct{}); c.open == 0 {
@@ -101,12 +103,6 @@ func (c *Core) Close() error {
 		return nil
 	}
 	return c.audit.Close()
-}
-
-// Cell returns the area that a cell of the settings covers.
-func (c *Core) Cell(id CellID) (gnss.Area, bool) {
-	area, ok := c.cells[id]
-	return area, ok
 }
 
 // Event is the occasion of a report.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"strconv"
+	"time"
 
 	"github.com/utdoa/utdoa/firmware/internal/audit"
 	"github.com/utdoa/utdoa/firmware/internal/throttle"
@@ -15,6 +16,7 @@ import (
 // for work that starts elsewhere, such as at a handset or an MME, once it has
 // authorised it. Call end once, with nil for success.
 func (c *Core) Begin(ctx context.Context, r *Request) (session context.Context, end func(error), err error) {
+	r.QoP.Since = time.Now()
 	serial, admitted := c.admit(r.Service)
 	if !admitted {
 		return nil, nil, c.Refuse(r, Overloaded)
@@ -24,14 +26,18 @@ func (c *Core) Begin(ctx context.Context, r *Request) (session context.Context, 
 		return nil, nil, SystemFailure.Errorf("the audit log is failing")
 	}
 	session, cancel := context.WithTimeout(ctx, min(cmp.Or(r.QoP.ResponseTime, c.Settings.ResponseTime), c.Settings.MaxResponseTime))
+	began := time.Now()
 	detach := context.AfterFunc(c.ctx, cancel)
 	return session, func(err error) {
 		detach()
 		cancel()
+		c.Monitor.Took(r.Protocol, time.Since(began))
 		outcome := "located"
 		if err != nil {
 			outcome = CauseOf(err).Error()
 			c.Log.Info("no position", "protocol", r.Protocol, "session", serial, "cause", err)
+		} else if r.Method != "" {
+			c.Monitor.Answered(r.Method)
 		}
 		_ = c.record(r, serial, audit.Ended, outcome) // the log counts its own faults
 		c.release()
@@ -56,6 +62,9 @@ func (c *Core) Reported(r *Request, err error) {
 	}
 	_ = c.record(r, 0, audit.Ended, outcome)
 }
+
+// Referred audits that a client was given a reference to the target's position.
+func (c *Core) Referred(r *Request) { _ = c.record(r, 0, audit.Ended, "referred") }
 
 // Sessions returns how many are open.
 func (c *Core) Sessions() int {
@@ -89,6 +98,9 @@ func (c *Core) release() {
 }
 
 func (c *Core) record(r *Request, serial uint64, event audit.Event, outcome string) error {
+	if event == audit.Ended {
+		c.Monitor.Ended(r.Service.String(), outcome)
+	}
 	if c.audit == nil {
 		return nil
 	}
