@@ -1,9 +1,39 @@
 package textfile
 
 import (
+	"maps"
+	"slices"
 	"strings"
 	"unicode/utf8"
 )
+
+// Heading describes a column of the file.
+type Heading struct {
+	Text    string   // as written
+	Columns []string // that it is read as; none if it is passed over
+	Part    string   // "minutes", "seconds" or "hemisphere", if it holds only that of lat or lon
+	Sample  []string // its values in the first rows
+}
+
+// Headings describes the file's columns, in their order.
+func (t *Table) Headings() []Heading {
+	headings := make([]Heading, len(t.header.headings))
+	for at, text := range t.header.headings {
+		headings[at] = Heading{Text: text, Sample: slices.DeleteFunc(valuesAt(t.sample, at), isNothing)}
+	}
+	for _, column := range slices.Sorted(maps.Keys(t.header.index)) {
+		heading := &headings[t.header.index[column]]
+		heading.Columns = append(heading.Columns, column)
+	}
+	for column, split := range t.header.splits {
+		for part, at := range map[string]int{"minutes": split.minutes, "seconds": split.seconds, "hemisphere": split.hemisphere} {
+			if at != absent {
+				headings[at].Columns, headings[at].Part = []string{column}, part
+			}
+		}
+	}
+	return headings
+}
 
 // HasColumn reports whether the header has a column.
 func (t *Table) HasColumn(column string) bool {
@@ -13,12 +43,14 @@ func (t *Table) HasColumn(column string) bool {
 
 // Has reports whether the current row has a value in a column. What databases
 // and spreadsheets write for nothing, such as NULL, is no value.
-func (t *Table) Has(column string) bool {
-	switch t.cell(column) {
+func (t *Table) Has(column string) bool { return !isNothing(t.cell(column)) }
+
+func isNothing(text string) bool {
+	switch text {
 	case "", "-", "NULL", "null", "N/A", "n/a", "#N/A", "NA", `\N`:
-		return false
+		return true
 	}
-	return true
+	return false
 }
 
 func (t *Table) cell(column string) string {
@@ -83,8 +115,9 @@ func (t *Table) Exact(column string) (whole int64, fraction float64) {
 	return whole, fraction
 }
 
-// Latitude reads a cell as ParseLatitude does.
-func (t *Table) Latitude(column string) float64 { return Cell(t, column, ParseLatitude) }
+// Latitude reads a cell as ParseLatitude does. In the column lat, it takes in
+// the minutes, seconds and hemisphere that other columns hold.
+func (t *Table) Latitude(column string) float64 { return t.coordinate(column, ParseLatitude) }
 
-// Longitude reads a cell as ParseLongitude does.
-func (t *Table) Longitude(column string) float64 { return Cell(t, column, ParseLongitude) }
+// Longitude is Latitude for ParseLongitude and the column lon.
+func (t *Table) Longitude(column string) float64 { return t.coordinate(column, ParseLongitude) }

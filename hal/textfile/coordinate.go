@@ -11,7 +11,7 @@ import (
 )
 
 // ParseLatitude reads degrees north: "-33.8568", "-33,8568", `33°51'24.5"S`,
-// "S 33 51.408" or "33:51:24.5 S".
+// "S 33 51.408", "33:51:24.5 S", "33-51-24.5S", `33S51'24.5"` or "335124.5S".
 func ParseLatitude(text string) (float64, error) {
 	return axis{name: "latitude", hemispheres: "NS", limit: 90}.parse(text)
 }
@@ -33,6 +33,12 @@ var (
 		",", ".", "−", "-", "–", "-", "\u00a0", " ", "\u202f", " ", "º", "°", "˚", "°",
 		"''", `"`, "’’", `"`, "′′", `"`, "″", `"`, "”", `"`, "“", `"`, "′", "'", "’", "'", "‘", "'", "´", "'",
 	)
+	// The hemisphere in place of the degree sign. One digit after an E is left to be an exponent.
+	letterInside = regexp.MustCompile(`^(\d{1,3}) *°? *([NSEW]) *(\d\d.*|\d[ ':].*)$`)
+	// Two digits each of minutes and seconds, run together or between hyphens.
+	packed     = regexp.MustCompile(`^(\d{2,3}|\d{1,3} )(\d\d)(\d\d(?:\.\d+)?) *([NSEW])$`)
+	hyphenated = regexp.MustCompile(`^([NSEW]? *\d{1,3})-(\d\d?)-(\d\d?(?:\.\d+)?) *([NSEW]?)$`)
+
 	sexagesimal = regexp.MustCompile(`^([NSEW+-]?) *([\d.]+)(?:(?: *[°:] *| +)([\d.]+)(?:(?: *[':] *| +)([\d.]+) *"?| *'?)| *°?) *([NSEW]?)$`)
 )
 
@@ -40,6 +46,9 @@ func (a axis) parse(text string) (float64, error) {
 	plain := text
 	if strings.Trim(text, "-.0123456789") != "" {
 		plain = strings.ToUpper(strings.TrimSpace(lookalikes.Replace(width.Fold.String(text))))
+		plain = letterInside.ReplaceAllString(plain, "$1 $3 $2")
+		plain = packed.ReplaceAllString(plain, "$1 $2 $3 $4")
+		plain = strings.TrimSpace(hyphenated.ReplaceAllString(plain, "$1 $2 $3 $4"))
 	}
 	degrees, err := strconv.ParseFloat(plain, 64)
 	if err != nil || strings.ContainsAny(plain, "NX_") { // INF, NAN and Go's own forms

@@ -24,36 +24,69 @@ var (
 )
 
 // inDegrees is what may follow a folded name without changing its meaning.
-var inDegrees = regexp.MustCompile(`(dec|decimal|dd|dms|deg|degrees|wgs84)+$`)
+var inDegrees = regexp.MustCompile(`(d|dec|decimal|dms|deg|degree|degrees|wgs84)+$`)
 
 // header is one reading of a row as the names of columns.
 type header struct {
 	row       row
 	delimiter byte
-	names     []string
+	headings  []string       // as written
+	names     []string       // as the layout renames them
 	index     map[string]int // of each column found, by its Name
-	repeated  string         // a name that stands twice
+	splits    map[string]splitCoordinate
+	repeated  string // a name that stands twice
 }
 
-func readHeader(columns []Column, r row, delimiter byte, names []string) header {
-	h := header{row: r, delimiter: delimiter, names: names, index: map[string]int{}}
-	folded := make([]string, len(names))
-	for i, name := range names {
+func (l Layout) readHeader(r row, delimiter byte, headings []string) header {
+	h := header{
+		row: r, delimiter: delimiter, headings: headings, names: headings,
+		index: map[string]int{}, splits: map[string]splitCoordinate{},
+	}
+	if l.Rename != nil {
+		h.names = l.Rename(headings)
+	}
+	folded := make([]string, len(h.names))
+	for i, name := range h.names {
 		folded[i] = foldColumn(name)
 	}
-	for _, column := range columns {
+	for _, column := range l.Columns {
 		for _, alias := range slices.Concat([]string{column.Name}, column.Aliases) {
 			if at := slices.Index(folded, foldColumn(alias)); at >= 0 {
 				h.index[column.Name] = at
 				if slices.Contains(folded[at+1:], folded[at]) {
-					h.repeated = names[at]
+					h.repeated = headings[at]
 				}
 				break
 			}
 		}
 	}
+	h.findHeadedSides(l.Columns)
 	return h
 }
+
+func (c Column) isNamed(name string) bool {
+	name = foldColumn(name)
+	same := func(alias string) bool { return foldColumn(alias) == name }
+	return same(c.Name) || slices.ContainsFunc(c.Aliases, same)
+}
+
+// columnAt returns a column that is read from a place in the row, wholly or in part, or "".
+func (h header) columnAt(at int) string {
+	for column, place := range h.index {
+		if place == at {
+			return column
+		}
+	}
+	for column, split := range h.splits {
+		if at == split.minutes || at == split.seconds || at == split.hemisphere {
+			return column
+		}
+	}
+	return ""
+}
+
+// passedOver reports whether the layout has taken a heading's name away.
+func (h header) passedOver(at int) bool { return h.names[at] == "" && h.headings[at] != "" }
 
 func foldColumn(name string) string {
 	if name = fold(name); strings.Contains(name, "lat") || strings.Contains(name, "lon") {
@@ -67,6 +100,9 @@ func foldColumn(name string) string {
 func (l Layout) findHeader(rows []row) (best header, rest []row) {
 	for i, r := range rows {
 		for _, delimiter := range []byte(delimiters) {
+			if delimiter != ' ' && strings.Count(r.text, string(delimiter)) >= maxColumns {
+				continue
+			}
 			// Any title splits at its spaces, and may well mention a column.
 			names, err := splitFields(nil, r.text, delimiter)
 			if delimiter == ' ' && len(names) > 0 && names[0] == "#" {
@@ -75,7 +111,7 @@ func (l Layout) findHeader(rows []row) (best header, rest []row) {
 			if err != nil || delimiter == ' ' && (strings.ContainsAny(r.text, ",;|") || len(names) > 2*len(l.Columns)) {
 				continue
 			}
-			if h := readHeader(l.Columns, r, delimiter, names); len(h.index) > len(best.index) {
+			if h := l.readHeader(r, delimiter, names); len(h.index) > len(best.index) {
 				best, rest = h, rows[i+1:]
 			}
 		}
@@ -84,19 +120,15 @@ func (l Layout) findHeader(rows []row) (best header, rest []row) {
 		}
 	}
 	if first, _ := splitFields(nil, rows[0].text, ','); len(best.index) < 2 && len(first) == len(l.Headerless) {
-		return readHeader(l.Columns, rows[0], ',', l.Headerless), rows
+		return l.readHeader(rows[0], ',', l.Headerless), rows
 	}
 	return best, rest
 }
 
 // unread lists the names that match no column.
 func (h header) unread() (names []string) {
-	read := make([]bool, len(h.names))
-	for _, at := range h.index {
-		read[at] = true
-	}
 	for at, name := range h.names {
-		if !read[at] && name != "" {
+		if name != "" && h.columnAt(at) == "" {
 			names = append(names, name)
 		}
 	}
@@ -114,12 +146,12 @@ func (h header) check(columns []Column) error {
 			continue
 		}
 		for _, name := range h.unread() {
-			if column.misspeltAs(name) && len(readHeader(columns, row{}, 0, []string{name}).index) == 0 {
+			if column.misspeltAs(name) && !slices.ContainsFunc(columns, func(c Column) bool { return c.isNamed(name) }) {
 				return fmt.Errorf("unknown column %.40q: did you mean %s?", name, column.Name)
 			}
 		}
 		if column.Required {
-			return fmt.Errorf("the header has no column %s, only %.200s", column.Name, strings.Join(h.names, ", "))
+			return fmt.Errorf("the header has no column %s, only %.200s", column.Name, strings.Join(h.headings, ", "))
 		}
 	}
 	return nil

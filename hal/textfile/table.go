@@ -1,11 +1,11 @@
 package textfile
 
 import (
+	"bytes"
 	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"slices"
 	"strings"
 
@@ -16,14 +16,21 @@ const (
 	maxTableBytes = 16 << 30 // the world's cells take about 5 GiB
 	lookAhead     = 64       // rows searched for the header and the decimal mark
 	maxCellLines  = 100      // of one quoted cell
+	maxColumns    = 1 << 14  // as in a spreadsheet
 	gzipMagic     = "\x1f\x8b"
 )
+
+// ErrNoHeader says that none of a file's first rows names a column of the layout.
+var ErrNoHeader = errors.New("found no header")
 
 // Layout describes a kind of CSV file.
 type Layout struct {
 	Columns []Column
 	// Headerless names the columns of a file that has no header and just so many. It may be nil.
 	Headerless []string
+	// Rename, if set, returns the names by which a row's headings are matched, with "" for
+	// one to pass over. It is tried on each row that may be the header, and must not change it.
+	Rename func(headings []string) []string
 }
 
 // Table streams the rows of a CSV file. It finds the encoding, the delimiter,
@@ -36,10 +43,11 @@ type Layout struct {
 //	return sites, table.Err()
 type Table struct {
 	path   string
-	file   *os.File
-	size   int64
+	source *io.SectionReader
+	file   io.Closer // nil if the text is in memory
 	lines  *lineReader
-	ahead  []row // read, and not yet delivered
+	ahead  []row      // read, and not yet delivered
+	sample [][]string // the fields of the first rows
 	header header
 	marks  map[string]decimalMark // by column
 	fields []string
@@ -60,7 +68,7 @@ func (l Layout) Open(path string) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	t := &Table{path: path, file: file, size: size}
+	t := &Table{path: path, file: file, source: io.NewSectionReader(file, 0, size)}
 	if err := t.start(l); err != nil {
 		file.Close()
 		return nil, err
@@ -68,11 +76,20 @@ func (l Layout) Open(path string) (*Table, error) {
 	return t, nil
 }
 
+// Parse is Open for text in memory. Errors begin with name.
+func (l Layout) Parse(name string, text []byte) (*Table, error) {
+	t := &Table{path: name, source: io.NewSectionReader(bytes.NewReader(text), 0, int64(len(text)))}
+	if err := t.start(l); err != nil {
+		return nil, err
+	}
+	return t, nil
+}
+
 func (t *Table) start(layout Layout) error {
-	var source io.Reader = t.file
+	var source io.Reader = t.source
 	var magic [2]byte
-	if _, err := t.file.ReadAt(magic[:], 0); err == nil && string(magic[:]) == gzipMagic {
-		unpacked, err := gzip.NewReader(t.file)
+	if _, err := t.source.ReadAt(magic[:], 0); err == nil && string(magic[:]) == gzipMagic {
+		unpacked, err := gzip.NewReader(t.source)
 		if err != nil {
 			return regular.Named(t.path, err)
 		}
@@ -96,8 +113,16 @@ func (t *Table) start(layout Layout) error {
 		for _, column := range layout.Columns {
 			names = append(names, column.Name)
 		}
-		return errorOnLine(t.path, rows[0].line, "found no header: a row must name the columns, which are %s", strings.Join(names, ", "))
+		return errorOnLine(t.path, rows[0].line, "%w: a row must name the columns, which are %s",
+			ErrNoHeader, strings.Join(names, ", "))
 	}
+	for _, r := range t.ahead {
+		fields, _ := splitFields(nil, r.text, t.header.delimiter) // Next names what is wrong
+		if !strings.HasPrefix(r.text, "# ") && !slices.Equal(fields, t.header.headings) {
+			t.sample = append(t.sample, slices.Clone(fields[:min(len(fields), len(t.header.headings))]))
+		}
+	}
+	t.header.findSplits(t.sample)
 	t.line, t.marks = t.header.row.line, t.decimalMarks()
 	if err := t.header.check(layout.Columns); err != nil {
 		return t.Errorf("%w", err)
@@ -124,8 +149,7 @@ func (l *limited) Read(p []byte) (int, error) {
 func (t *Table) decimalMarks() map[string]decimalMark {
 	var inFile string
 	inColumn := map[string]bool{}
-	for _, r := range t.ahead {
-		fields, _ := splitFields(nil, r.text, t.header.delimiter)
+	for _, fields := range t.sample {
 		for column, at := range t.header.index {
 			if at >= len(fields) || !decimal.MatchString(fields[at]) || doubtful.MatchString(fields[at]) {
 				continue
@@ -207,7 +231,7 @@ func (t *Table) holdsData() bool {
 		filled--
 	}
 	width := len(t.header.names)
-	if filled == 0 || strings.HasPrefix(t.fields[0], "#") && len(t.fields) != width || slices.Equal(t.fields, t.header.names) {
+	if filled == 0 || strings.HasPrefix(t.fields[0], "#") && len(t.fields) != width || slices.Equal(t.fields, t.header.headings) {
 		return false
 	}
 	if filled > width {
@@ -236,9 +260,14 @@ func (t *Table) Fail(format string, args ...any) {
 
 // Progress returns how many of the file's bytes have been taken in.
 func (t *Table) Progress() (done, total int64) {
-	done, _ = t.file.Seek(0, io.SeekCurrent) // 0 once closed
-	return done, t.size
+	done, _ = t.source.Seek(0, io.SeekCurrent) // cannot fail
+	return done, t.source.Size()
 }
 
 // Close releases the file.
-func (t *Table) Close() error { return t.file.Close() }
+func (t *Table) Close() error {
+	if t.file == nil {
+		return nil
+	}
+	return t.file.Close()
+}

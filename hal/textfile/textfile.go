@@ -47,8 +47,11 @@ func Decode(name string, raw []byte) ([]byte, error) {
 
 func decode(name string, source io.Reader, size int) ([]byte, error) {
 	lines := newLineReader(name, source, 2*size+4) // no encoding doubles in UTF-8
-	text := make([]byte, 0, min(size, maxLine)+1)
+	var text []byte
 	for lines.next() {
+		if text == nil { // only now, so that what is not text costs nothing
+			text = make([]byte, 0, size+1)
+		}
 		text = append(append(text, lines.text...), '\n')
 	}
 	if lines.err != nil {

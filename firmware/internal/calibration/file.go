@@ -158,8 +158,11 @@ func readFile(path string) (*tracker, error) {
 		return nil, err
 	}
 	defer file.Close()
-	text, err := io.ReadAll(io.LimitReader(file, maxFileBytes))
-	if err != nil {
+	if info.Size() > maxFileBytes { // writeFile makes none so large
+		return nil, errForeign
+	}
+	text := make([]byte, info.Size())
+	if _, err := io.ReadFull(file, text); err != nil {
 		return nil, err
 	}
 	if !ours(text) {

@@ -7,9 +7,12 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"os"
 	"slices"
+
+	"github.com/utdoa/utdoa/hal/textfile"
 )
+
+const maxPEMBytes = 16 << 20 // our own limit
 
 // Credentials are the PEM files with which either end proves itself and checks the other.
 // Without them FLAP stays on loopback. The tags are for kong.
@@ -38,7 +41,7 @@ func (c Credentials) For(address string) (*tls.Config, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cert and key: %w", err)
 	}
-	authority, err := os.ReadFile(c.CA)
+	authority, err := textfile.Read(c.CA, maxPEMBytes)
 	if err != nil {
 		return nil, fmt.Errorf("ca: %w", err)
 	}

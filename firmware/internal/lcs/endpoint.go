@@ -7,13 +7,15 @@ import (
 	"fmt"
 	"maps"
 	"net"
-	"os"
 	"strconv"
 
 	"golang.org/x/net/netutil"
 
 	"github.com/utdoa/utdoa/firmware/internal/setting"
+	"github.com/utdoa/utdoa/hal/textfile"
 )
+
+const maxPEMBytes = 16 << 20 // our own limit
 
 // HostPort is the kind of a setting such as 127.0.0.1:9210.
 var HostPort = setting.Kind[string]{Parse: func(text string) (string, error) {
@@ -100,7 +102,7 @@ func Trust(path string) (*tls.Config, error) {
 	if path == "" {
 		return &tls.Config{}, nil
 	}
-	text, err := os.ReadFile(path)
+	text, err := textfile.Read(path, maxPEMBytes)
 	if err != nil {
 		return nil, err
 	}

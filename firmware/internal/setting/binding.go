@@ -25,7 +25,7 @@ func (k Key) Needs(companion string) Key {
 func (k Key) NotEmpty(why string) Key {
 	read := k.read
 	k.read = func(n *Node) error {
-		if n.shape == arrayShape && len(n.children) == 0 {
+		if n.shape == arrayShape && n.first == none {
 			return n.Errorf("%s is empty, so %s: leave it out for the default", k.name, why)
 		}
 		return read(n)
@@ -143,7 +143,7 @@ func Sections[T any](name string, field *[]T, defaults T, limit int, keysOf func
 	return Key{
 		name: name,
 		read: func(n *Node) error {
-			tables := n.Items()
+			tables := n.firstItems(limit + 1)
 			if len(tables) > limit {
 				return tables[limit].Errorf("too many %s sections: the limit is %d", heading, limit)
 			}
@@ -175,7 +175,7 @@ func readValue[T any](n *Node, name string, of Kind[T]) (value T, err error) {
 	if n.shape != valueShape {
 		return value, n.Errorf("%s takes a single value, not a list or a section", name)
 	}
-	if value, err = of.Parse(n.text); err != nil {
+	if value, err = of.Parse(n.text()); err != nil {
 		return value, n.Errorf("%s: %w", name, err)
 	}
 	return value, nil
@@ -183,9 +183,9 @@ func readValue[T any](n *Node, name string, of Kind[T]) (value T, err error) {
 
 // readTable reads in the order of keys, so that a key can depend on an earlier one.
 func readTable(table *Node, heading string, keys []Key) error {
-	for _, child := range table.children {
-		if !slices.ContainsFunc(keys, func(k Key) bool { return k.name == child.name }) {
-			return unknownKey(child, heading, keys)
+	for child := range table.children() {
+		if !slices.ContainsFunc(keys, func(k Key) bool { return k.name == child.name() }) {
+			return unknownKey(new(child), heading, keys)
 		}
 	}
 	for _, k := range keys {
@@ -209,8 +209,8 @@ func unknownKey(n *Node, heading string, keys []Key) error {
 	for i, k := range keys {
 		names[i] = k.name
 	}
-	if near := textfile.Nearest(n.name, names); near != "" {
-		return n.Errorf("unknown key %.40q in %s: did you mean %s?", n.name, heading, near)
+	if near := textfile.Nearest(n.name(), names); near != "" {
+		return n.Errorf("unknown key %.40q in %s: did you mean %s?", n.name(), heading, near)
 	}
-	return n.Errorf("unknown key %.40q in %s, whose keys are %v", n.name, heading, names)
+	return n.Errorf("unknown key %.40q in %s, whose keys are %v", n.name(), heading, names)
 }

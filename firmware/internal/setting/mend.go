@@ -9,6 +9,8 @@ import (
 	"github.com/pelletier/go-toml/v2/unstable"
 )
 
+const maxMendedLine = 64 << 10 // bytes: nobody types more
+
 var (
 	// wordProcessed maps the spaces and quotes that come with pasted text onto TOML's.
 	wordProcessed = strings.NewReplacer("\u00a0", " ", "\u202f", " ", "\u200b", "", "\ufeff", "", "“", `"`, "”", `"`, "„", `"`, "‘", "'", "’", "'")
@@ -30,7 +32,7 @@ func mend(text []byte) []byte {
 	}
 	mended := make([]byte, 0, len(text))
 	for line := range bytes.Lines(text) {
-		if !valid(line) {
+		if len(line) <= maxMendedLine && !valid(line) {
 			line = []byte(wordProcessed.Replace(string(line)))
 			if parts := bareValue.FindSubmatch(line); parts != nil && !valid(line) {
 				line = []byte(string(parts[1]) + strconv.Quote(string(parts[2])) + "\n")

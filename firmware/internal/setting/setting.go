@@ -15,7 +15,7 @@ func Read(path string, text []byte, keys []Key) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	if len(root.children) == 0 {
+	if root.first == none {
 		return nil, fmt.Errorf("%s: the file is empty but for comments", path)
 	}
 	// A newer file is named as such, not by the first key that is new in it.

@@ -3,10 +3,12 @@ package main
 import (
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 	"strings"
 	"text/tabwriter"
 
+	"github.com/utdoa/utdoa/tools/internal/inventory"
 	"github.com/utdoa/utdoa/tools/internal/setup"
 )
 
@@ -23,6 +25,8 @@ type initCommand struct {
 	SSHKeys   string   `name:"ssh-keys" placeholder:"FILE" help:"Public keys that may log in to an image, and so update it."`
 	Authority string   `placeholder:"DIR" help:"The authority's folder, if it is not to be among the nodes'."`
 	listFlags
+
+	accounts []inventory.Account // of the lists that were read
 }
 
 func (*initCommand) Help() string {
@@ -50,7 +54,7 @@ func (c *initCommand) Run(s *session) error {
 	if !s.json {
 		printWarnings(s, report.Warnings)
 	}
-	return s.print(initReport{report})
+	return s.print(initReport{report, c.accounts})
 }
 
 // source is nil without input.
@@ -60,11 +64,12 @@ func (c *initCommand) source(s *session) (*setup.Source, error) {
 		if err != nil {
 			return nil, err
 		}
+		c.accounts = lists.Accounts
 		return setup.FromLists(lists)
 	}
 	switch {
-	case c.listFlags != listFlags{}:
-		return nil, errors.New("--band, --height-m, --mcc, --mnc and --octal-bsic are for lists, and none is given")
+	case !reflect.ValueOf(c.listFlags).IsZero():
+		return nil, errors.New("--band, --height-m, --map and the other flags of import are for lists, and none is given")
 	case len(c.Inputs) > 1:
 		return nil, errors.New("a scene or a network.toml must be the only input; -o names the output")
 	case len(c.Inputs) == 1:
@@ -73,7 +78,10 @@ func (c *initCommand) source(s *session) (*setup.Source, error) {
 	return nil, nil
 }
 
-type initReport struct{ *setup.Report }
+type initReport struct {
+	*setup.Report
+	Columns []inventory.Account `json:"columns,omitempty"`
+}
 
 func (r initReport) String() string {
 	var text strings.Builder

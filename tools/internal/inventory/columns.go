@@ -9,7 +9,7 @@ import (
 )
 
 // field is something that a row can say of a cell or an LMU.
-type field int
+type field uint8
 
 const (
 	id field = iota
@@ -39,30 +39,31 @@ const (
 )
 
 // fields gives each field's key in the settings, the other names of its column,
-// and how a cell is put in plain form. Ranges are left to the settings' own checks.
+// and how a cell is put in plain form. Identities, heights and delays have their names
+// in vocabularies, and readers that go by their headings. Ranges are left to the settings' own checks.
 var fields = [fieldCount]struct {
 	key, aliases string
 	read         func(t *textfile.Table, column string) string
 }{
 	id:          {"id", "lmu_id lmu lmu_name site_id site_code site site_name name", (*textfile.Table).Text},
 	site:        {"site", "site_id site_code site_name", (*textfile.Table).Text},
-	lac:         {"lac", "location_area_code location_area area", readWhole},
-	ci:          {"ci", "cid cell_id cell_identity cell", readWhole},
+	lac:         {"lac", "", nil},
+	ci:          {"ci", "", nil},
 	mcc:         {"mcc", "", readCode},
 	mnc:         {"mnc", "net", readCode},
-	lat:         {"lat", strings.Join(textfile.Lat.Aliases, " "), func(t *textfile.Table, column string) string { return decimal(t.Latitude(column)) }},
-	lon:         {"lon", strings.Join(textfile.Lon.Aliases, " "), func(t *textfile.Table, column string) string { return decimal(t.Longitude(column)) }},
-	height:      {"height_m", "ellipsoid_height_m ellipsoid_height height altitude_m altitude", readNumber},
-	ground:      {"ground_m", "ground ground_height_m ground_height ground_elevation_m ground_elevation elevation_m elevation", readNumber},
-	mast:        {"mast_m", "mast_height_m mast_height antenna_height_m antenna_height height_agl_m height_agl agl", readNumber},
+	lat:         {"lat", strings.Join(textfile.Lat.Aliases, " "), readLatitude},
+	lon:         {"lon", strings.Join(textfile.Lon.Aliases, " "), readLongitude},
+	height:      {"height_m", "", nil},
+	ground:      {"ground_m", "", nil},
+	mast:        {"mast_m", "", nil},
 	band:        {"band", "frequency_band", readBand},
 	bcch:        {"bcch_arfcn", "bcch bcchno bcch_frequency arfcn", readWhole},
 	arfcns:      {"arfcns", "", readCarriers},
 	bsic:        {"bsic", "", readWhole},
 	frameNumber: {"frame_number", "", readWhole},
 	frameTime:   {"frame_time", "", readTime},
-	cableDelay:  {"cable_delay_ns", "cable_delay", readNumber},
-	clockSigma:  {"clock_sigma_ns", "clock_sigma", readNumber},
+	cableDelay:  {"cable_delay_ns", "", nil},
+	clockSigma:  {"clock_sigma_ns", "", nil},
 	recordings:  {"recordings", "recording", (*textfile.Table).Text},
 
 	uplinkAntennas: {"uplink_antennas", "", readAntennas},
@@ -77,6 +78,17 @@ var (
 	neededFields = []field{lat, lon, height, band, bcch, bsic}
 )
 
+// The fields that a row is read for.
+var (
+	cellRowFields = []field{
+		lac, ci, site, mcc, mnc, lat, lon, height, ground, mast, band, bcch, arfcns, bsic, frameNumber, frameTime,
+	}
+	siteRowFields = []field{
+		id, site, lat, lon, height, ground, mast, cableDelay, clockSigma, recordings,
+		uplinkAntennas, uplinkSerial, downlinkSerial,
+	}
+)
+
 // Columns that are not fields.
 const (
 	radioColumn      = "radio"
@@ -85,11 +97,12 @@ const (
 	openCellIDColumn = "changeable" // no other export has it
 )
 
-func layout() textfile.Layout {
+func (im *importer) layout() textfile.Layout {
 	l := textfile.Layout{
 		Columns: []textfile.Column{
 			{Name: radioColumn, Aliases: []string{"technology", "tech", "rat"}}, {Name: nccColumn}, {Name: bccColumn}, {Name: openCellIDColumn},
 		},
+		Rename: im.rename,
 		// OpenCellID's downloads by country may come without their header.
 		Headerless: strings.Fields("radio mcc net area cell unit lon lat range samples changeable created updated averageSignal"),
 	}
@@ -101,7 +114,12 @@ func layout() textfile.Layout {
 
 func decimal(x float64) string { return strconv.FormatFloat(x, 'f', -1, 64) }
 
-func readNumber(t *textfile.Table, column string) string { return decimal(t.Number(column)) }
+// degrees rounds to a tenth of a millimetre.
+func degrees(x float64) string { return decimal(math.Round(x*1e9) / 1e9) }
+
+func readLatitude(t *textfile.Table, column string) string { return degrees(t.Latitude(column)) }
+
+func readLongitude(t *textfile.Table, column string) string { return degrees(t.Longitude(column)) }
 
 func readWhole(t *textfile.Table, column string) string {
 	return strconv.FormatInt(t.Integer(column, math.MinInt64, math.MaxInt64), 10)

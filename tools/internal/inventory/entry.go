@@ -2,6 +2,7 @@ package inventory
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 )
 
@@ -20,34 +21,52 @@ func (p place) String() string {
 
 // value is empty if it is not known.
 type value struct {
-	text string
-	from place
+	text     string
+	from     *place
+	field    field
+	seaLevel bool // a height that is yet to be brought to the ellipsoid
 }
 
 // entry is a cell or an LMU.
 type entry struct {
-	values [fieldCount]value
-	from   place // its first row
-	latest place // its row in the last file that had one
+	values []value // only those that are known: there may be a million entries
+	from   *place  // its first row
+	latest *place  // its row in the last file that had one
 }
 
-func (e *entry) has(f field) bool { return e.values[f].text != "" }
+func (e *entry) get(f field) value {
+	for _, v := range e.values {
+		if v.field == f {
+			return v
+		}
+	}
+	return value{}
+}
+
+func (e *entry) set(f field, v value) {
+	e.values = slices.DeleteFunc(e.values, func(old value) bool { return old.field == f })
+	if v.field = f; v.text != "" {
+		e.values = append(e.values, v)
+	}
+}
+
+func (e *entry) has(f field) bool { return e.get(f).text != "" }
 
 func (e *entry) number(f field) float64 {
-	x, _ := strconv.ParseFloat(e.values[f].text, 64) // written by decimal
+	x, _ := strconv.ParseFloat(e.get(f).text, 64) // written by decimal
 	return x
 }
 
 // fill sets a value unless it is known already.
 func (e *entry) fill(f field, v value) {
 	if !e.has(f) {
-		e.values[f] = v
+		e.set(f, v)
 	}
 }
 
 func (e *entry) fillFrom(other *entry, which ...field) {
 	for _, f := range which {
-		e.fill(f, other.values[f])
+		e.fill(f, other.get(f))
 	}
 }
 
@@ -66,6 +85,7 @@ func (es *entries) add(key string, row *entry) error {
 		if es.byKey == nil {
 			es.byKey = map[string]*entry{}
 		}
+		row.values = slices.Clone(row.values) // without spare room
 		es.list, es.byKey[key] = append(es.list, row), row
 	case known.latest.path == row.from.path:
 		return fmt.Errorf("duplicate ID: %q is also on line %d", key, known.latest.line)

@@ -22,8 +22,8 @@ func (im *importer) equipment() map[string]Equipment {
 		if lmu.has(uplinkAntennas) || lmu.has(uplinkSerial) || lmu.has(downlinkSerial) {
 			all[key] = Equipment{
 				UplinkAntennas:  int(lmu.number(uplinkAntennas)),
-				UplinkSerials:   strings.Fields(lmu.values[uplinkSerial].text),
-				DownlinkSerials: strings.Fields(lmu.values[downlinkSerial].text),
+				UplinkSerials:   strings.Fields(lmu.get(uplinkSerial).text),
+				DownlinkSerials: strings.Fields(lmu.get(downlinkSerial).text),
 			}
 		}
 	}

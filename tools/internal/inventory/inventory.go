@@ -8,8 +8,11 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/utdoa/utdoa/dsp/geo"
 	"github.com/utdoa/utdoa/dsp/gsm"
 	"github.com/utdoa/utdoa/hal/textfile"
+	"github.com/utdoa/utdoa/tools/internal/geoid"
+	"github.com/utdoa/utdoa/tools/internal/netmap"
 )
 
 const (
@@ -23,6 +26,11 @@ type Options struct {
 	HeightM   *float64 // of antennas that have none
 	MCC, MNC  string   // keep the cells of this network only
 	OctalBSIC bool     // a BSIC is written as two digits, NCC then BCC
+	HexIDs    bool     // LAC and CI are hexadecimal
+	SeaLevel  bool     // heights are above sea level, unless their heading says otherwise
+	Geoid     string   // a GTX file in place of the usual one; it implies SeaLevel
+	Columns   []string // each KEY=HEADING
+	Ignore    []string // headings
 
 	// Progress, if set, is told now and then how much of a file has been read.
 	Progress func(path string, done, total int64)
@@ -37,6 +45,10 @@ type Result struct {
 	Skipped    int      `json:"skipped"`    // rows of other radio technologies and networks
 	Warnings   []string `json:"warnings"`
 
+	Accounts    []Account `json:"columns"`
+	Whereabouts string    `json:"whereabouts,omitempty"` // of the network's middle, in words
+
+	Network   netmap.Network       `json:"-"`
 	Equipment map[string]Equipment `json:"-"` // by the LMU's id, in lower case
 }
 
@@ -48,12 +60,23 @@ type importer struct {
 	chosen      map[field]int64 // the MCC and MNC to keep, where given
 	cells, lmus entries
 	network     *entry // the first cell that named its network
+
+	told        map[string]field // by folded heading; noField for one to ignore
+	met         map[string]bool  // the folded headings of all tables
+	geoid       *geoid.Grid      // opened when first needed
+	remarks     []string         // warnings about columns, which follow the others
+	halfHeights bool             // an entry with only a ground or a mast has been remarked on
 }
 
-// Import reads CSV files of cells, of sites or of both, and Osmocom's configuration files. Rows of
+// Import reads tables of cells, of sites or of both, and Osmocom's configuration files. Rows of
 // different files that describe the same cell or site are joined, and the earlier file prevails.
 func Import(ctx context.Context, paths []string, opts Options) (*Result, error) {
-	im := &importer{Options: opts, Result: Result{Warnings: []string{}}}
+	im := &importer{Options: opts, Result: Result{Warnings: []string{}, Accounts: []Account{}}}
+	defer func() {
+		if im.geoid != nil {
+			im.geoid.Close()
+		}
+	}()
 	if err := im.readOptions(); err != nil {
 		return nil, err
 	}
@@ -65,12 +88,22 @@ func Import(ctx context.Context, paths []string, opts Options) (*Result, error) 
 	if len(im.cells.list)+len(im.lmus.list) == 0 {
 		return nil, fmt.Errorf("%s: all %d rows are of other radio technologies or networks", strings.Join(paths, ", "), im.Skipped)
 	}
-	im.complete()
+	if err := im.checkChoices(); err != nil {
+		return nil, err
+	}
+	if err := im.complete(); err != nil {
+		return nil, err
+	}
 	draft := im.write()
+	im.Settings, im.Equipment, im.Network = draft.text.String(), im.equipment(), im.placed()
+	im.cells, im.lmus = entries{}, entries{} // the check needs the memory
 	if err := im.check(draft); err != nil {
 		return nil, err
 	}
-	im.Settings, im.Equipment = draft.text.String(), im.equipment()
+	if len(im.Network.Cells)+len(im.Network.LMUs) > 0 {
+		im.Whereabouts = im.Network.Whereabouts()
+	}
+	im.Warnings = append(im.Warnings, im.remarks...)
 	return &im.Result, nil
 }
 
@@ -88,7 +121,12 @@ func (im *importer) readOptions() (err error) {
 			}
 		}
 	}
-	return nil
+	im.SeaLevel = im.SeaLevel || im.Geoid != ""
+	return im.readChoices()
+}
+
+func (im *importer) remark(format string, args ...any) {
+	im.remarks = append(im.remarks, fmt.Sprintf(format, args...))
 }
 
 func (im *importer) warn(format string, args ...any) {
@@ -96,35 +134,45 @@ func (im *importer) warn(format string, args ...any) {
 }
 
 // complete derives what no table gave: from the site, from other values, or from the options.
-func (im *importer) complete() {
+func (im *importer) complete() error {
 	sites := map[string]*entry{}
 	for _, lmu := range im.lmus.list {
-		im.completeHeight(lmu)
-		sites[strings.ToLower(lmu.values[site].text)] = lmu
+		if err := im.completeHeight(lmu); err != nil {
+			return err
+		}
+		sites[strings.ToLower(lmu.get(site).text)] = lmu
 	}
 	for _, cell := range im.cells.list {
-		name := strings.ToLower(cell.values[site].text)
+		name := strings.ToLower(cell.get(site).text)
 		if at := cmp.Or(im.lmus.byKey[name], sites[name]); at != nil && name != "" {
 			cell.fillFrom(at, lat, lon, ground)
 			if !cell.has(mast) {
 				cell.fillFrom(at, height)
 			}
 		}
-		im.completeHeight(cell)
-		if found := cmp.Or(onlyBandOf(cell.values[bcch].text), im.band); found != 0 {
-			cell.fill(band, value{found.String(), cmp.Or(cell.values[bcch].from, cell.from)})
+		if err := im.completeHeight(cell); err != nil {
+			return err
+		}
+		if found := cmp.Or(onlyBandOf(cell.get(bcch).text), im.band); found != 0 {
+			cell.fill(band, value{text: found.String(), from: cmp.Or(cell.get(bcch).from, cell.from)})
 		}
 	}
+	return nil
 }
 
-func (im *importer) completeHeight(e *entry) {
-	if e.has(ground) && e.has(mast) {
-		above := e.number(ground) + e.number(mast)
-		e.fill(height, value{strconv.FormatFloat(above, 'f', -1, 32), e.values[mast].from}) // to the millimetre
+// placed lists the antennas whose place is known.
+func (im *importer) placed() (n netmap.Network) {
+	list := func(es entries, name func(*entry) string) (places []netmap.Place) {
+		for _, e := range es.list {
+			if e.has(lat) {
+				places = append(places, netmap.Place{Name: name(e), Point: geo.Point{Lat: e.number(lat), Lon: e.number(lon)}})
+			}
+		}
+		return places
 	}
-	if im.HeightM != nil {
-		e.fill(height, value{decimal(*im.HeightM), place{path: "--height-m"}})
-	}
+	n.Cells = list(im.cells, func(e *entry) string { return e.get(lac).text + "/" + e.get(ci).text })
+	n.LMUs = list(im.lmus, func(e *entry) string { return e.get(id).text })
+	return n
 }
 
 // onlyBandOf returns the band of a carrier, or 0 if its number is in none or in two.

@@ -1,7 +1,9 @@
 package inventory
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -15,18 +17,33 @@ type tableReader struct {
 	table *textfile.Table
 	path  string
 
-	plainBSICs int  // read as decimal numbers
-	notOctal   bool // one of them has a digit 8 or 9
+	headerLine int
+	columns    [fieldCount]column
+	refusal    error // of a column that is not used
+
+	sawCells, sawSites bool
+	padded             string // an identity with leading zeros, read as decimal
+	plainBSICs         int    // read as decimal numbers
+	notOctal           bool   // one of them has a digit 8 or 9
 }
 
-func (im *importer) readTable(ctx context.Context, path string) error {
-	table, err := layout().Open(path)
+func (im *importer) readCSV(ctx context.Context, path string) error {
+	table, err := im.layout().Open(path)
 	if err != nil {
 		return err
 	}
 	defer table.Close()
-	r := tableReader{importer: im, table: table, path: path}
+	return im.readTable(ctx, path, table)
+}
+
+func (im *importer) readTable(ctx context.Context, path string, table *textfile.Table) error {
+	r := tableReader{importer: im, table: table, path: path, headerLine: table.Line()}
+	r.findColumns()
+	if r.account(slices.Concat(siteRowFields, cellRowFields)); r.refusal != nil {
+		return r.refusal
+	}
 	r.checkHeader()
+	r.settleHeightColumns()
 	for rows := 0; table.Next(); rows++ {
 		if rows%4096 == 0 {
 			if err := ctx.Err(); err != nil {
@@ -45,12 +62,43 @@ func (im *importer) readTable(ctx context.Context, path string) error {
 	if r.plainBSICs >= 20 && !r.notOctal {
 		im.warn("%s: no bsic has a digit 8 or 9: if they are written as NCC then BCC, import again with --octal-bsic", path)
 	}
-	return table.Err()
+	if r.padded != "" {
+		im.remark("%s: identities such as %s are read as decimal: if they are hexadecimal, use --hex-ids", path, r.padded)
+	}
+	r.closeAccount()
+	return cmp.Or(table.Err(), r.refusal)
 }
 
-func (r *tableReader) inHeader(f field) bool { return r.table.HasColumn(fields[f].key) }
+func (r *tableReader) findColumns() {
+	for _, heading := range r.table.Headings() {
+		r.met[fold(heading.Text)] = true
+		for f := range fieldCount {
+			if heading.Part == "" && slices.Contains(heading.Columns, fields[f].key) {
+				r.columns[f] = r.describe(f, fields[f].key, heading)
+			}
+		}
+	}
+}
 
-func (r *tableReader) inRow(f field) bool { return r.table.Has(fields[f].key) }
+// closeAccount goes by the kinds of row that the table had: a cell has no use for a cable delay.
+func (r *tableReader) closeAccount() {
+	var read []field
+	if r.sawSites {
+		read = siteRowFields
+	}
+	if r.sawCells {
+		read = slices.Concat(read, cellRowFields)
+	}
+	account := r.account(read)
+	r.Accounts = append(r.Accounts, account)
+	if len(account.Unused) > 0 {
+		r.remark("%s: columns not used: %s", r.path, strings.Trim(fmt.Sprintf("%.60q", account.Unused), "[]"))
+	}
+}
+
+func (r *tableReader) inHeader(f field) bool { return r.columns[f].name != "" }
+
+func (r *tableReader) inRow(f field) bool { return r.inHeader(f) && r.table.Has(r.columns[f].name) }
 
 func (r *tableReader) checkHeader() {
 	need := func(f field, others ...field) {
@@ -69,32 +117,48 @@ func (r *tableReader) checkHeader() {
 
 func (r *tableReader) readRow() {
 	if !r.inHeader(ci) || r.inRow(id) && !slices.ContainsFunc([]field{lac, ci, band, bcch, bsic}, r.inRow) {
-		lmu := r.readFields(id, site, lat, lon, height, ground, mast, cableDelay, clockSigma, recordings,
-			uplinkAntennas, uplinkSerial, downlinkSerial)
-		r.add(&r.lmus, strings.ToLower(r.table.Text(fields[id].key)), lmu)
+		r.sawSites = true
+		name := r.table.Text(fields[id].key)
+		r.checkNotExponent(id, name)
+		r.add(&r.lmus, strings.ToLower(name), r.readFields(siteRowFields))
 		return
 	}
-	if !r.wanted() {
+	if r.sawCells = true; !r.wanted() {
 		r.Skipped++
 		return
 	}
-	key := readWhole(r.table, fields[lac].key) + "/" + readWhole(r.table, fields[ci].key)
-	cell := r.readFields(lac, ci, mcc, mnc, lat, lon, height, ground, mast, band, bcch, arfcns, frameNumber, frameTime)
-	if r.inRow(site) && (!cell.has(lat) || !cell.has(height)) {
-		cell.values[site].text = r.table.Text(fields[site].key)
-	}
-	cell.values[bsic] = value{r.readBSIC(), cell.from}
+	key := r.readIdentity(lac) + "/" + r.readIdentity(ci)
+	cell := r.readFields(cellRowFields)
 	r.checkNetwork(cell)
 	r.add(&r.cells, key, cell)
 }
 
-func (r *tableReader) readFields(which ...field) *entry {
-	from := place{r.path, r.table.Line()}
-	e := &entry{from: from, latest: from}
+// readField returns a value in plain form, or "" if the row has none or it is not needed.
+func (r *tableReader) readField(f field) string {
+	switch {
+	case f == bsic:
+		return r.readBSIC()
+	case !r.inRow(f):
+		return ""
+	case f == site && r.inRow(ci) && r.isPlaced(): // its name may well be in an unknown code page
+		return ""
+	case f == lac || f == ci:
+		return r.readIdentity(f)
+	case unitsOf(f) != nil:
+		return r.readMeasure(f)
+	}
+	return fields[f].read(r.table, r.columns[f].name)
+}
+
+func (r *tableReader) isPlaced() bool {
+	return r.inRow(lat) && (r.inRow(height) || r.inRow(ground) && r.inRow(mast))
+}
+
+func (r *tableReader) readFields(which []field) *entry {
+	from := &place{r.path, r.table.Line()}
+	e := &entry{values: make([]value, 0, len(which)), from: from, latest: from}
 	for _, f := range which {
-		if r.inRow(f) {
-			e.values[f] = value{fields[f].read(r.table, fields[f].key), from}
-		}
+		e.set(f, value{text: r.readField(f), from: from, seaLevel: r.columns[f].seaLevel})
 	}
 	switch {
 	case e.has(lat) != e.has(lon):
@@ -160,7 +224,8 @@ func (r *tableReader) readBSIC() string {
 // checkNetwork keeps OpenCellID's networks apart: they reuse each other's LAC and CI.
 func (r *tableReader) checkNetwork(cell *entry) {
 	if !cell.has(mcc) || !cell.has(mnc) {
-		cell.values[mcc], cell.values[mnc] = value{}, value{}
+		cell.set(mcc, value{})
+		cell.set(mnc, value{})
 		return
 	}
 	if r.network == nil {
@@ -169,6 +234,6 @@ func (r *tableReader) checkNetwork(cell *entry) {
 	first := r.network
 	if r.table.HasColumn(openCellIDColumn) && (cell.number(mcc) != first.number(mcc) || cell.number(mnc) != first.number(mnc)) {
 		r.table.Fail("network %s-%s follows network %s-%s: choose one with --mcc and --mnc",
-			cell.values[mcc].text, cell.values[mnc].text, first.values[mcc].text, first.values[mnc].text)
+			cell.get(mcc).text, cell.get(mnc).text, first.get(mcc).text, first.get(mnc).text)
 	}
 }

@@ -59,13 +59,15 @@ func (im *importer) writeEntries(d *draft, section string, list []*entry, writte
 				im.warn("%v: this %s has no %s%s", e.from, section, lack, AsComments)
 			}
 		}
-		d.line(&e.from)
-		d.line(&e.from, comment, "[[", section, "]]")
+		d.line(e.from)
+		d.line(e.from, comment, "[[", section, "]]")
 		for _, f := range written {
-			if e.has(f) {
-				d.line(&e.values[f].from, comment, fields[f].key, " = ", tomlValue(f, e.values[f].text))
+			if v := e.get(f); v.seaLevel { // it has no place, so it is a comment
+				d.line(v.from, comment, fields[f].key, " = # ", v.text, " above sea level")
+			} else if e.has(f) {
+				d.line(v.from, comment, fields[f].key, " = ", tomlValue(f, v.text))
 			} else if slices.Contains(neededFields, f) {
-				d.line(&e.from, comment, fields[f].key, " =")
+				d.line(e.from, comment, fields[f].key, " =")
 			}
 		}
 	}

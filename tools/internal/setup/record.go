@@ -5,13 +5,15 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"time"
 
 	"github.com/utdoa/utdoa/dsp/unit"
+	"github.com/utdoa/utdoa/hal/textfile"
 	"github.com/utdoa/utdoa/tools/internal/inventory"
 )
+
+const maxRecordBytes = 64 << 20 // our own limit
 
 const (
 	recordFile    = "init.json"
@@ -61,7 +63,7 @@ var ErrNoNodes = errors.New("holds no nodes: make them with utdoa init, from lis
 // ReadRecord reads the record of a folder that Init wrote.
 func ReadRecord(dir string) (*Record, error) {
 	path := filepath.Join(dir, recordFile)
-	text, err := os.ReadFile(path)
+	text, err := textfile.Read(path, maxRecordBytes)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%s %w", dir, ErrNoNodes)
 	}

@@ -4,14 +4,16 @@ import (
 	"encoding/json"
 	"fmt"
 	"math"
-	"os"
 	"path/filepath"
 	"time"
 
 	"github.com/utdoa/utdoa/dsp/geo"
 	"github.com/utdoa/utdoa/dsp/gsm"
 	"github.com/utdoa/utdoa/dsp/unit"
+	"github.com/utdoa/utdoa/hal/textfile"
 )
+
+const maxTruthBytes = 4 << 20 // our own limit
 
 const truthVersion = 1
 
@@ -121,7 +123,7 @@ func (t Truth) Timing() gsm.Timing {
 // ReadTruth reads the truth.json of the scene in dir.
 func ReadTruth(dir string) (Truth, error) {
 	path := filepath.Join(dir, truthFile)
-	text, err := os.ReadFile(path)
+	text, err := textfile.Read(path, maxTruthBytes)
 	if err != nil {
 		return Truth{}, err
 	}

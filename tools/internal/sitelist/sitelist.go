@@ -11,6 +11,7 @@ import (
 	"github.com/utdoa/utdoa/dsp/gmsk"
 	"github.com/utdoa/utdoa/firmware"
 	"github.com/utdoa/utdoa/hal/textfile"
+	"github.com/utdoa/utdoa/tools/internal/workbook"
 )
 
 const maxRows = 200_000
@@ -34,13 +35,13 @@ var layout = textfile.Layout{
 	Headerless: []string{"name", "role", "lat", "lon"},
 }
 
-// Read returns the sites of a CSV file, or the LMUs of a .toml file as receivers.
+// Read returns the sites of a CSV file or a workbook, or the LMUs of a .toml file as receivers.
 func Read(path string) (receivers, transmitters []Site, err error) {
 	if strings.EqualFold(filepath.Ext(path), ".toml") {
 		receivers, err = readSettings(path)
 		return receivers, nil, err
 	}
-	table, err := layout.Open(path)
+	table, err := workbook.Open(layout, path)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	maxRows = 5_000_000
+	maxRows, maxEvents = 5_000_000, 500_000
 
 	// No two places on earth are further apart than this.
 	maxSpreadNS = 70_000_000
@@ -69,8 +69,17 @@ func read(path string) ([]*event, error) {
 		if rows > maxRows {
 			table.Fail("there are more than %d rows: split the file", maxRows)
 		}
+		if len(events) > maxEvents {
+			table.Fail("there are more than %d events: split the file", maxEvents)
+		}
 	}
-	return events, table.Err()
+	if err := table.Err(); err != nil {
+		return nil, err
+	}
+	if err := checkUnit(events); err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return events, nil
 }
 
 // add takes in the current row. A cell that cannot be read fails the table; one that
