@@ -14,17 +14,20 @@ import (
 	"github.com/utdoa/utdoa/hal/textfile"
 )
 
-// maxCount is the largest index or size in metadata. Sums of a few cannot overflow.
-const maxCount = 1 << 60
+const (
+	maxCount = 1 << 60 // the largest index or size in metadata. Sums of a few cannot overflow
+	maxValue = 4096    // bytes in a key, or in a value that is read
+)
 
 // document is SigMF metadata, with the place of each value for messages.
 // It keeps the first error, so that a reader need check only once.
+// It walks the text in place: json.Decoder would hold two more copies of the annotations.
 type document struct {
 	name     string
 	text     []byte
-	decoder  *json.Decoder
+	at       int // the next byte to read
 	global   object
-	captures []object
+	captures captureList
 	err      error
 }
 
@@ -37,31 +40,33 @@ type object struct {
 
 type member struct {
 	key    string
-	value  json.RawMessage
+	value  []byte
 	offset int
 }
 
 func parseDocument(name string, text []byte) *document {
-	d := &document{name: name, text: text, decoder: json.NewDecoder(bytes.NewReader(text))}
+	d := &document{name: name, text: text}
 	d.global.doc = d
-	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(json.RawMessage))); ok {
+	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(ignored))); ok {
 		d.fail(int(syntax.Offset)-1, "not valid JSON: %w", syntax)
+		return d
 	}
 	var seen []string
 	d.each('{', "SigMF metadata", func() {
 		key := d.key()
 		if slices.Contains(seen, key) {
-			d.fail(d.offset(), "%s is given twice", key)
+			d.fail(d.at, "%s is given twice", key)
 		}
 		switch key {
 		case "global":
 			seen, d.global = append(seen, key), d.object(key, globalKeys)
 		case "captures":
 			seen = append(seen, key)
-			d.each('[', key, func() { d.captures = append(d.captures, d.object("a capture", captureKeys)) })
+			d.captures.reserve(text)
+			d.each('[', key, func() { d.captures.add(d.object("a capture", captureKeys)) })
 		default:
 			if near := textfile.Nearest(key, []string{"global", "captures"}); near != "" && len(key) <= len(near)+2 {
-				d.fail(d.offset(), "%q is not a SigMF key: did you mean %s?", key, near)
+				d.fail(d.at, "%q is not a SigMF key: did you mean %s?", key, near)
 			}
 			d.value()
 		}
@@ -69,7 +74,10 @@ func parseDocument(name string, text []byte) *document {
 	return d
 }
 
-func (d *document) offset() int { return int(d.decoder.InputOffset()) }
+// ignored takes any JSON value, and keeps none of it.
+type ignored struct{}
+
+func (*ignored) UnmarshalJSON([]byte) error { return nil }
 
 func (d *document) fail(offset int, format string, args ...any) {
 	if d.err == nil {
@@ -77,45 +85,89 @@ func (d *document) fail(offset int, format string, args ...any) {
 	}
 }
 
-// token and value meet no errors, since the syntax has been checked.
-func (d *document) token() json.Token {
-	token, _ := d.decoder.Token()
-	return token
+const separators = " \t\r\n,:"
+
+// peek moves to the next token, and returns its first byte. There is one, since the syntax has been checked.
+func (d *document) peek() byte {
+	for strings.IndexByte(separators, d.text[d.at]) >= 0 {
+		d.at++
+	}
+	return d.text[d.at]
 }
 
-func (d *document) value() (value json.RawMessage) {
-	_ = d.decoder.Decode(&value)
-	return value
+// value passes over the next value, and returns its text.
+func (d *document) value() []byte {
+	d.peek()
+	from := d.at
+	for depth := 0; depth > 0 || d.at == from; {
+		first := d.peek()
+		d.at++
+		switch first {
+		case '{', '[':
+			depth++
+		case '}', ']':
+			depth--
+		case '"':
+			for ; d.text[d.at] != '"'; d.at++ {
+				if d.text[d.at] == '\\' {
+					d.at++
+				}
+			}
+			d.at++
+		default:
+			d.at += bytes.IndexAny(d.text[d.at:], separators+"]}")
+		}
+	}
+	return d.text[from:d.at]
 }
 
 func (d *document) key() string {
-	key, _ := d.token().(string)
-	return strings.ToLower(strings.TrimSpace(key))
+	raw := d.value()
+	if len(raw) > maxValue {
+		return "" // none that is read
+	}
+	return strings.ToLower(strings.TrimSpace(unquote(raw)))
+}
+
+// unquote returns a string's content, or any other value as it is written.
+func unquote(value []byte) string {
+	if !bytes.HasPrefix(value, []byte(`"`)) {
+		return string(value)
+	}
+	if !bytes.Contains(value, []byte(`\`)) {
+		return string(value[1 : len(value)-1])
+	}
+	var text string
+	_ = json.Unmarshal(value, &text) // the syntax has been checked
+	return text
 }
 
 // each calls read for every item of the object or array that comes next.
-func (d *document) each(open json.Delim, what string, read func()) {
-	if d.token() != open {
-		d.fail(d.offset(), "%s must begin with %v", what, open)
+func (d *document) each(open byte, what string, read func()) {
+	if d.peek() != open {
+		d.fail(d.at, "%s must begin with %c", what, open)
 	}
-	for d.err == nil && d.decoder.More() {
+	d.at++
+	for d.err == nil && d.peek() != '}' && d.peek() != ']' {
 		read()
 	}
-	d.token()
+	d.at++
 }
 
 // object reads the next object, keeping the known members that are not null.
 func (d *document) object(what string, known []string) object {
-	o := object{doc: d}
+	d.peek()
+	o := object{doc: d, offset: d.at}
 	d.each('{', what, func() {
-		m := member{key: d.key(), offset: d.offset(), value: d.value()}
-		if o.offset == 0 {
-			o.offset = m.offset
-		}
+		m := member{key: d.key()}
+		m.offset = d.at
+		m.value = d.value()
 		switch {
 		case o.has(m.key):
 			d.fail(m.offset, "%s is given twice", m.key)
 		case string(m.value) == "null":
+		case slices.Contains(known, m.key) && len(m.value) > maxValue:
+			d.fail(m.offset, "%s is too long: the limit is %d bytes", m.key, maxValue)
 		case slices.Contains(known, m.key):
 			o.members = append(o.members, m)
 		default:
@@ -144,12 +196,7 @@ func (o object) fail(key, format string, args ...any) {
 }
 
 // text returns a string's content, any other value as it is written, or "".
-func (o object) text(key string) (text string) {
-	if value := o.find(key).value; json.Unmarshal(value, &text) != nil {
-		return string(value)
-	}
-	return text
-}
+func (o object) text(key string) string { return unquote(o.find(key).value) }
 
 // number returns a value from 0 to limit, or 0 if there is none.
 func (o object) number(key string, limit float64) float64 {

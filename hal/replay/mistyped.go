@@ -27,9 +27,9 @@ func mistyped(f format, raw []byte) string {
 		return "read that way their sizes are absurd, so they are integers or another type"
 	case f.width == 1 && (holdsInt16(raw) || signExtended(raw)):
 		return like(ci16)
-	case f == ci8 && wrapsAround(raw, 0, 0x80) && wrapsAround(raw, 1, 0x80):
+	case f == ci8 && otherSignedness(raw, f, cu8):
 		return like(cu8)
-	case f == cu8 && wrapsAround(raw, 0, 0) && wrapsAround(raw, 1, 0):
+	case f == cu8 && otherSignedness(raw, f, ci8):
 		return like(ci8)
 	case f.kind == 'i' && f.width == 2 && byteSwapped(raw, 0, f.bigEndian) && byteSwapped(raw, 2, f.bigEndian):
 		return like(f.swapped())
@@ -131,30 +131,6 @@ func signExtended(raw []byte) bool {
 		}
 	}
 	return min(extended[0], extended[1]) > max(len(raw)/2/20, small*2/5)
-}
-
-// wrapsAround reports whether every second octet from first clusters at both ends
-// of its range, running smoothly off one and on to the other. Clipping instead
-// piles up on the end codes. lowest is the code of the most negative value.
-func wrapsAround(raw []byte, first int, lowest byte) bool {
-	var counts [256]int
-	for at := first; at < len(raw); at += 2 {
-		counts[raw[at]-lowest]++
-	}
-	sum := func(from, to int) (total int) {
-		for _, count := range counts[from:to] {
-			total += count
-		}
-		return total
-	}
-	n := len(raw) / 2
-	smooth := func(end, next, outer, inner int) bool {
-		return next > n/50 && end <= 2*next && outer > inner
-	}
-	return sum(96, 160) < n/8 &&
-		smooth(counts[0], sum(1, 5), sum(0, 16), sum(32, 48)) &&
-		smooth(counts[255], sum(251, 255), sum(240, 256), sum(208, 224)) &&
-		counts[0] <= 4*counts[1] && counts[255] <= 4*counts[254]
 }
 
 // byteSwapped reports whether every second 16-bit word from first is far quieter

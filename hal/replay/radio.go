@@ -1,5 +1,5 @@
 // Package replay plays recordings as radios: SigMF pairs and archives,
-// two-channel WAV files and headerless files.
+// two-channel WAV files, SDRangel's .sdriq and headerless files.
 package replay
 
 import (
@@ -80,6 +80,13 @@ func (r *Radio) Info() hal.RadioInfo { return r.info }
 
 // Format returns the SigMF name of the stored samples' type, such as ci16_le.
 func (r *Radio) Format() string { return r.format.String() }
+
+// Warnings says where the file was not taken at its word, or where something was guessed.
+func (r *Radio) Warnings() []string { return r.warnings }
+
+// HostTime returns the start by the recording computer's clock in ISO 8601, or "" if the file has none.
+// It has no zone where writers differ in theirs. It is far too coarse to stamp samples with.
+func (r *Radio) HostTime() string { return r.hostTime }
 
 // Samples returns the number of samples in the recording, not counting lost ones.
 func (r *Radio) Samples() (count int64) {
@@ -171,6 +178,11 @@ func (r *Radio) fill(dst []complex64, offset int64) error {
 		}
 		r.checksum.add(raw)
 		r.format.decode(part, r.deinterleave(raw))
+		if r.gain != 0 {
+			for i, x := range part {
+				part[i] = complex(real(x)*r.gain, imag(x)*r.gain)
+			}
+		}
 		if r.format.kind == 'f' {
 			if i := firstUnsound(part); i >= 0 {
 				return r.unsound(r.delivered+int64(i), part[i])

@@ -32,6 +32,23 @@ type recording struct {
 	captures []capture // at least one
 	channels int       // interleaved, sample by sample
 	sha512   []byte    // of data; nil if none is stated
+
+	gain     float32  // brings full scale to 1 where the samples do not fill their type; otherwise 0
+	hostTime string   // see Radio.HostTime
+	warnings []string // see Radio.Warnings
+}
+
+func (rec *recording) warn(format string, args ...any) {
+	rec.warnings = append(rec.warnings, rec.name+": "+fmt.Sprintf(format, args...))
+}
+
+// setWholeRate takes a rate that is stated in whole hertz, which is 0.3 ppm out at 13/12 MS/s.
+// A given rate may refine it.
+func (rec *recording) setWholeRate(stated, given unit.Hertz) {
+	rec.rate = stated
+	if math.Abs(float64(given-stated)) < 1 {
+		rec.rate = given
+	}
 }
 
 // openRecording tells the kinds of file apart, and returns a complete description.
@@ -101,7 +118,11 @@ func (rec *recording) readHeader(opts Options) error {
 	case extension == ".sigmf", has(257, "ustar"):
 		return rec.readArchive()
 	case extension == ".wav", (has(0, "RIFF") || has(0, "RF64")) && has(8, "WAVE"):
-		err = rec.readWAV(opts.Rate)
+		err = rec.readWAV(opts)
+	case extension == ".sdriq", isSDRIQ(head[:]):
+		err = rec.readSDRIQ(head[:], opts)
+	case gqrxName.MatchString(filepath.Base(rec.name)):
+		err = rec.readGqrxName(opts)
 	case opts.Format == "":
 		rec.format, err = formatOfFile(rec.name)
 	}

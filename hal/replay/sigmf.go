@@ -49,8 +49,8 @@ func (rec *recording) readMetadata(name string, file *io.SectionReader) (dataset
 	if file.Size() > maxMetadata {
 		return "", regular.TooLarge(name, file.Size(), maxMetadata)
 	}
-	text, err := io.ReadAll(file)
-	if err != nil {
+	text := make([]byte, file.Size())
+	if _, err := io.ReadFull(file, text); err != nil {
 		return "", regular.Named(name, err)
 	}
 	if text, err = textfile.Decode(name, text); err != nil {
@@ -87,46 +87,10 @@ func (rec *recording) readMetadata(name string, file *io.SectionReader) (dataset
 		global.fail("core:dataset", "must name a file beside the metadata, not a path")
 	}
 	rec.trailer = global.count("core:trailing_bytes")
-	if len(doc.captures) > 0 {
-		rec.captures = readCaptures(doc.captures, global.count("core:offset"))
+	if len(doc.captures.list) > 0 {
+		rec.captures = doc.captures.from(global.count("core:offset"))
 	}
 	return dataset, doc.err
-}
-
-// readCaptures reads the captures of a dataset whose first sample has the index offset.
-func readCaptures(objects []object, offset int64) []capture {
-	// Indices should include the offset, but some writers count from the file's start.
-	if objects[0].count("core:sample_start") < offset {
-		offset = 0
-	}
-	captures := make([]capture, len(objects))
-	var lead int64 // of the radio's own count over the stored one
-	for i, o := range objects {
-		c, start := &captures[i], o.count("core:sample_start")
-		c.start = start - offset
-		c.header = o.count("core:header_bytes")
-		c.centre = o.hertz("core:frequency", maxCentre)
-		if i > 0 && c.start <= captures[i-1].start {
-			o.fail("core:sample_start", "of capture %d is not after that of capture %d: captures are out of order", i+1, i)
-		}
-		if c.timed = o.has("core:datetime"); c.timed {
-			var err error
-			if c.time, err = textfile.ParseTime(o.text("core:datetime")); err != nil {
-				o.fail("core:datetime", "%w", err)
-			}
-			c.decimals = statedDecimals(o.text("core:datetime"))
-		}
-		if o.has("core:global_index") {
-			previous := lead
-			if lead = o.count("core:global_index") - start; i > 0 {
-				c.lost = lead - previous
-			}
-			if c.lost < 0 {
-				o.fail("core:global_index", "puts capture %d before the end of capture %d: they overlap by %d samples", i+1, i, -c.lost)
-			}
-		}
-	}
-	return captures
 }
 
 // The keys that are read, by the object they belong in.

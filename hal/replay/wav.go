@@ -14,45 +14,81 @@ const (
 	wavPCM        = 1
 	wavFloat      = 3
 	wavExtensible = 0xFFFE // the coding is then the start of a GUID, at byte 24
-	maxWAVChunks  = 1000   // before the samples
+	wavFormatSize = 26     // bytes of a format chunk that are read
+	chunkHeader   = 8      // bytes: a name and a size
+	maxWAVChunks  = 1000
 )
 
 // readWAV reads the header of a RIFF or RF64 file with I on the left and Q on the right.
-func (rec *recording) readWAV(givenRate unit.Hertz) error {
-	le := binary.LittleEndian
-	var chunk [8 + 26]byte // name, size, and as much of the body as is ever needed
-	if _, err := rec.data.ReadAt(chunk[:12], 0); err != nil || string(chunk[8:12]) != "WAVE" || string(chunk[:4]) == "RIFX" {
+func (rec *recording) readWAV(opts Options) error {
+	file := rec.data
+	var head [12]byte
+	if _, err := file.ReadAt(head[:], 0); err != nil || string(head[8:]) != "WAVE" || string(head[:4]) == "RIFX" {
 		return errors.New("is not a WAV file: it has no RIFF WAVE header")
 	}
-	at, longSize := int64(12), int64(0)
+	var (
+		samples  *io.SectionReader
+		longSize int64 // of the data, in RF64
+	)
+	at := int64(len(head))
 	for range maxWAVChunks {
-		clear(chunk[:])
-		if n, _ := rec.data.ReadAt(chunk[:], at); n < 8 {
+		name, size, ok := chunkAt(file, at)
+		if !ok {
 			break
 		}
-		size, body := int64(le.Uint32(chunk[4:])), chunk[8:]
-		at += 8
-		switch string(chunk[:4]) {
+		at += chunkHeader
+		var err error
+		switch name {
 		case "ds64":
-			longSize = int64(min(le.Uint64(body[8:]), maxCount))
+			longSize = int64(min(binary.LittleEndian.Uint64(bytesAt(file, at+8, 8)), maxCount))
 		case "fmt ":
-			if err := rec.readWAVFormat(body, givenRate); err != nil {
-				return err
+			if samples == nil {
+				err = rec.readWAVFormat(bytesAt(file, at, wavFormatSize), opts)
 			}
+		case "auxi":
+			rec.readAuxi(bytesAt(file, at, min(size, maxAuxi)))
 		case "kiwi":
-			return errors.New("is a KiwiSDR recording, with times between its samples, and not a plain WAV file")
+			err = errors.New("is a KiwiSDR recording, with times between its samples, and not a plain WAV file")
 		case "data":
+			if samples != nil {
+				return errors.New("the WAV file has more than one data chunk")
+			}
 			if size == math.MaxUint32 {
 				size = longSize
 			}
-			return rec.takeWAVData(at, size)
+			if size, err = rec.wavDataSize(at, size); err == nil {
+				samples = io.NewSectionReader(file, at, size)
+			}
+		}
+		if err != nil {
+			return err
 		}
 		at += size + size%2
 	}
-	return errors.New("the WAV file has no data chunk: it is cut short or damaged")
+	if samples == nil {
+		return errors.New("the WAV file has no data chunk: it is cut short or damaged")
+	}
+	rec.data = samples
+	if rec.captures[0].centre == 0 && opts.Centre == 0 {
+		rec.readWAVName()
+	}
+	return nil
 }
 
-func (rec *recording) readWAVFormat(body []byte, givenRate unit.Hertz) error {
+// chunkAt reads the header of a chunk, if the file has room for one there.
+func chunkAt(file *io.SectionReader, at int64) (name string, size int64, ok bool) {
+	header := bytesAt(file, at, chunkHeader)
+	return string(header[:4]), int64(binary.LittleEndian.Uint32(header[4:])), at+chunkHeader <= file.Size()
+}
+
+// bytesAt returns so many bytes, with zeros for those that cannot be read.
+func bytesAt(file *io.SectionReader, at, size int64) []byte {
+	raw := make([]byte, size)
+	_, _ = file.ReadAt(raw, at)
+	return raw
+}
+
+func (rec *recording) readWAVFormat(body []byte, opts Options) error {
 	le := binary.LittleEndian
 	coding, channels, bits := le.Uint16(body), le.Uint16(body[2:]), le.Uint16(body[14:])
 	if coding == wavExtensible {
@@ -64,7 +100,11 @@ func (rec *recording) readWAVFormat(body []byte, givenRate unit.Hertz) error {
 	case channels != 2:
 		return fmt.Errorf("has %d channels, and complex (IQ) samples need two", channels)
 	case coding == wavPCM && bits == 8:
+		// WAV's bytes are unsigned, but some programs put a HackRF's signed ones behind the header.
 		rec.format = cu8
+		if given, _ := parseFormat(opts.Format); given == ci8 {
+			rec.format = ci8
+		}
 	case coding == wavPCM && (bits == 16 || bits == 24 || bits == 32):
 		rec.format = format{kind: 'i', width: int(bits / 8)}
 	case coding == wavFloat && (bits == 32 || bits == 64):
@@ -75,22 +115,6 @@ func (rec *recording) readWAVFormat(body []byte, givenRate unit.Hertz) error {
 	if block := int64(le.Uint16(body[12:])); block != rec.format.size() {
 		return fmt.Errorf("the WAV header is damaged: two channels of %d bits do not take %d bytes", bits, block)
 	}
-	// The header holds whole hertz only, which is 0.3 ppm out at 13/12 MS/s.
-	if rec.rate = unit.Hertz(le.Uint32(body[4:])); math.Abs(float64(givenRate-rec.rate)) < 1 {
-		rec.rate = givenRate
-	}
-	return nil
-}
-
-func (rec *recording) takeWAVData(at, size int64) error {
-	switch left := rec.data.Size() - at; {
-	case rec.format == format{}:
-		return errors.New("the WAV file has no format chunk before its data")
-	case size > left:
-		return fmt.Errorf("is cut short: its header promises %d bytes of samples, and %d follow", size, left)
-	case size == 0:
-		size = left // written to a pipe, or never closed
-	}
-	rec.data = io.NewSectionReader(rec.data, at, size)
+	rec.setWholeRate(unit.Hertz(le.Uint32(body[4:])), opts.Rate)
 	return nil
 }
