@@ -16,12 +16,13 @@ func init() {
 }
 
 type scanCommand struct {
-	File   string    `arg:"" help:"A SigMF, WAV or headerless recording."`
+	File   string    `arg:"" help:"A SigMF, WAV, .sdriq or headerless recording."`
 	Rate   scanHertz `placeholder:"HZ" help:"Samples a second, if the file does not say."`
 	Format string    `help:"Type of the samples, if the file does not say: cf32, ci16, ci8 or cu8."`
 	Centre scanHertz `placeholder:"HZ" aliases:"center" help:"The radio's tuning, if the file does not say. It names each cell's channel."`
 
-	Channel int `placeholder:"N" help:"Which channel of a multi-channel recording, from 0 (the default)."`
+	Channel int  `placeholder:"N" help:"Which channel of a multi-channel recording, from 0 (the default)."`
+	SwapIQ  bool `name:"swap-iq" help:"The file has Q before I, or an inverted spectrum."`
 }
 
 // scanHertz is a frequency or rate as radio tools write it: 4e6, 500k, 941.2MHz or 2.048 MS/s.
@@ -57,12 +58,13 @@ Examples:
 
 func (c *scanCommand) Run(s *session) error {
 	options := replay.Options{Rate: unit.Hertz(c.Rate), Format: c.Format, Centre: unit.Hertz(c.Centre)}
-	result, err := scan.File(s.ctx, c.File, c.Channel, options)
+	result, err := scan.File(s.ctx, c.File, scan.Options{Options: options, Channel: c.Channel, SwapIQ: c.SwapIQ})
 	if errors.Is(err, scan.ErrNoCell) {
 		return noResultError{err}
 	}
 	if err != nil {
 		return err
 	}
+	printWarnings(s, result.Warnings)
 	return s.print(result)
 }

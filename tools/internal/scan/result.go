@@ -31,6 +31,10 @@ type Result struct {
 	Seconds float64 `json:"seconds"`
 	Cells   []*Cell `json:"cells"` // from the lowest frequency up
 
+	ClockPPM *float64 `json:"clock_ppm,omitempty"` // how fast the radio's clock runs, if that can be told
+	HostTime string   `json:"host_time,omitempty"` // of the start, by the recording computer's clock
+	Warnings []string `json:"warnings,omitempty"`
+
 	// Only of a multi-channel recording: the one that was scanned, from 0, and how many there are.
 	Channel  *int `json:"channel,omitempty"`
 	Channels int  `json:"channels,omitempty"`
@@ -113,22 +117,9 @@ func (r *Result) finish() {
 		c.OffsetHz, c.LevelDB, c.SINRDB = round(float64(c.carrier-c.centre), 1), decibels(c.power), decibels(c.sinr)
 		if c.centre != 0 {
 			c.FrequencyHz = round(float64(c.carrier), 1)
-			c.Band, c.ARFCN = channelAt(c.carrier)
 		}
 	}
 	slices.SortStableFunc(r.Cells, func(a, b *Cell) int { return cmp.Compare(a.carrier, b.carrier) })
-}
-
-// channelAt names the downlink channel that is clearly the nearest, if there is one.
-func channelAt(carrier unit.Hertz) (band string, arfcn *gsm.ARFCN) {
-	for b := gsm.GSM850; b <= gsm.GSM480; b++ {
-		for n := range gsm.ARFCN(1024) {
-			if f, err := b.Downlink(n); err == nil && max(f-carrier, carrier-f) < gsm.CarrierSpacing/3 {
-				return b.String(), &n
-			}
-		}
-	}
-	return "", nil
 }
 
 func decibels(ratio float64) float64 { return round(10*math.Log10(ratio), 10) }
@@ -154,5 +145,11 @@ func (r *Result) String() string {
 			c.BSIC, c.BSIC/8, c.BSIC%8, c.LevelDB, c.SINRDB, c.Bursts, c.Sync[0].FrameNumber, c.Sync[0].Sample)
 	}
 	_ = table.Flush() // a Builder does not fail
+	if r.ClockPPM != nil {
+		fmt.Fprintf(&text, "The radio's clock is off by %+.1f ppm.\n", *r.ClockPPM)
+	}
+	if r.HostTime != "" {
+		fmt.Fprintf(&text, "Recorded at %s by the computer's clock, which is too coarse to locate by.\n", r.HostTime)
+	}
 	return text.String()
 }

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"time"
 
 	"github.com/utdoa/utdoa/dsp/baseband"
@@ -18,33 +19,88 @@ import (
 // ErrNoCell is the error for a sound recording in which no cell is heard.
 var ErrNoCell = errors.New("no GSM cell found")
 
+// Options says which stream of a recording to scan, and how.
+type Options struct {
+	replay.Options
+	Channel int  // from 0
+	SwapIQ  bool // the file has Q before I, or an inverted spectrum
+}
+
 // File scans one channel of a recording from end to end, in memory that does not grow with its length.
-func File(ctx context.Context, path string, channel int, opts replay.Options) (*Result, error) {
-	radios, err := open(path, opts)
+func File(ctx context.Context, path string, opts Options) (*Result, error) {
+	s, err := scanFile(ctx, path, opts, math.Inf(1))
 	if err != nil {
 		return nil, err
 	}
-	defer closeAll(radios)
-	if channel < 0 || channel >= len(radios) {
-		return nil, fmt.Errorf("%s: has no --channel %d: it has %d, counted from 0", path, channel, len(radios))
+	swapped, err := s.result.swapped(ctx, path, opts)
+	switch {
+	case err != nil:
+		return nil, err
+	case swapped && opts.SwapIQ:
+		return nil, fmt.Errorf("%s: %w: I and Q were not swapped, so scan it without --swap-iq", s.info.Name, ErrNoCell)
+	case swapped:
+		return nil, fmt.Errorf("%s: %w: I and Q are swapped, which mirrors the spectrum; scan it with --swap-iq",
+			s.info.Name, ErrNoCell)
+	case len(s.result.Cells) == 0:
+		return nil, fmt.Errorf("%s: %w in %s", s.info.Name, ErrNoCell, s.whatWasSeen())
 	}
-	radio := radios[channel]
+	s.result.nameChannels()
+	return &s.result, nil
+}
+
+// scanFile lists the cells in the first so many seconds.
+func scanFile(ctx context.Context, path string, opts Options, seconds float64) (*scanner, error) {
+	radio, err := openStream(path, opts)
+	if err != nil {
+		return nil, err
+	}
+	defer radio.Close()
 	info := radio.Info()
 	if err := baseband.CheckRate(info.Rate); err != nil {
 		return nil, fmt.Errorf("%s: %w, which GSM needs; a rate is in samples a second, as in --rate 4e6", path, err)
 	}
-	s := scanner{info: info, result: Result{RateHz: float64(info.Rate)}}
-	if len(radios) > 1 {
-		s.result.Channel, s.result.Channels = &channel, len(radios)
+	s := &scanner{info: info, limit: seconds * float64(info.Rate)}
+	s.result = Result{RateHz: float64(info.Rate), HostTime: radio.HostTime(), Warnings: radio.Warnings()}
+	if radio.channels > 1 {
+		s.result.Channel, s.result.Channels = &opts.Channel, radio.channels
 	}
 	if err := s.run(ctx, radio); err != nil {
 		return nil, err
 	}
 	s.result.Seconds = float64(s.samples) / float64(info.Rate)
-	if s.result.finish(); len(s.result.Cells) == 0 {
-		return nil, fmt.Errorf("%s: %w in %s", info.Name, ErrNoCell, s.whatWasSeen())
+	s.result.finish()
+	return s, nil
+}
+
+// stream is the channel of a recording that is scanned.
+type stream struct {
+	*replay.Radio
+	channels int // in its file
+	swapIQ   bool
+}
+
+func openStream(path string, opts Options) (*stream, error) {
+	radios, err := open(path, opts.Options)
+	if err != nil {
+		return nil, err
 	}
-	return &s.result, nil
+	if opts.Channel < 0 || opts.Channel >= len(radios) {
+		closeAll(radios)
+		return nil, fmt.Errorf("%s: has no --channel %d: it has %d, counted from 0", path, opts.Channel, len(radios))
+	}
+	closeAll(radios[:opts.Channel])
+	closeAll(radios[opts.Channel+1:])
+	return &stream{radios[opts.Channel], len(radios), opts.SwapIQ}, nil
+}
+
+func (s *stream) Read(ctx context.Context, dst []complex64) (hal.Block, error) {
+	block, err := s.Radio.Read(ctx, dst)
+	if s.swapIQ {
+		for i, x := range dst[:block.Len] {
+			dst[i] = complex(imag(x), real(x))
+		}
+	}
+	return block, err
 }
 
 // open adds to a failure the flags that would mend it, found by trying them.
@@ -57,7 +113,10 @@ func open(path string, opts replay.Options) ([]*replay.Radio, error) {
 	for _, guess := range []struct {
 		rate         unit.Hertz
 		format, hint string
-	}{{unit.MHz, "", rateHint}, {0, "cu8", formatHint}, {unit.MHz, "cu8", formatHint + " and " + rateHint}} {
+	}{
+		{unit.MHz, "", rateHint}, {0, "cu8", formatHint}, {0, "ci8", formatHint + " ci8"},
+		{unit.MHz, "cu8", formatHint + " and " + rateHint},
+	} {
 		tried := replay.Options{Rate: cmp.Or(opts.Rate, guess.rate), Format: cmp.Or(opts.Format, guess.format), Centre: opts.Centre}
 		if radios, failed := replay.OpenChannels(path, tried); failed == nil {
 			closeAll(radios)
@@ -76,7 +135,8 @@ func closeAll(radios []*replay.Radio) {
 // scanner passes a recording through a bank for each stretch with one tuning.
 type scanner struct {
 	info     hal.RadioInfo
-	samples  int64 // read so far
+	samples  int64   // read so far
+	limit    float64 // of samples
 	bank     *bank
 	spectrum spectrum // of the first tuning
 	result   Result
@@ -84,17 +144,17 @@ type scanner struct {
 
 func (s *scanner) run(ctx context.Context, radio hal.Radio) error {
 	buffer := make([]complex64, 1<<14)
-	for {
+	for float64(s.samples) < s.limit {
 		block, err := radio.Read(ctx, buffer)
-		if err != nil && !errors.Is(err, io.EOF) {
-			return err
-		}
-		if s.bank != nil && (err != nil || !s.bank.continuesWith(block)) {
-			s.bank.drain()
-			s.bank = nil
+		if errors.Is(err, io.EOF) {
+			break
 		}
 		if err != nil {
-			return nil //nolint:nilerr // the end of the recording
+			return err
+		}
+		if s.bank != nil && !s.bank.continuesWith(block) {
+			s.bank.drain()
+			s.bank = nil
 		}
 		if s.bank == nil {
 			s.bank = newBank(s.info, block, s.samples, &s.result)
@@ -105,6 +165,9 @@ func (s *scanner) run(ctx context.Context, radio hal.Radio) error {
 		s.bank.add(buffer[:block.Len], block.Time, block.Gap)
 		s.samples += int64(block.Len)
 	}
+	s.bank.drain() // a recording has at least one sample
+	s.bank = nil
+	return nil
 }
 
 // whatWasSeen describes a recording without a cell, and says what to try.

@@ -31,7 +31,7 @@ type wantCell struct {
 
 func check(t *testing.T, path string, rate unit.Hertz, want ...wantCell) {
 	t.Helper()
-	got, err := File(t.Context(), path, 0, replay.Options{Rate: rate})
+	got, err := File(t.Context(), path, Options{Options: replay.Options{Rate: rate}})
 	if len(want) == 0 && errors.Is(err, ErrNoCell) {
 		return
 	}
@@ -70,7 +70,7 @@ func checkScene(t *testing.T, dir string, minBursts int) {
 	if err != nil || len(files) != 1 {
 		t.Fatal(files, err)
 	}
-	got, err := File(t.Context(), files[0], 0, replay.Options{})
+	got, err := File(t.Context(), files[0], Options{})
 	if err != nil || len(got.Cells) != 1 || got.Cells[0].Bursts < minBursts || got.Cells[0].ARFCN == nil {
 		t.Fatal(got, err)
 	}
@@ -173,7 +173,7 @@ func TestRetunesAndGaps(t *testing.T) {
 	if err := os.WriteFile(strings.Replace(data, "-data", "-meta", 1), []byte(meta), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	got, err := File(t.Context(), data, 0, replay.Options{})
+	got, err := File(t.Context(), data, Options{})
 	if err != nil || len(got.Cells) != 2 || got.Cells[0].Bursts != 4 || *got.Cells[0].ARFCN != 26 || *got.Cells[1].ARFCN != 27 ||
 		math.Abs(got.Cells[0].Sync[2].Sample-half-6000) > 0.3 || math.Abs(got.Cells[1].Sync[0].Sample-2*half-6000) > 0.3 {
 		t.Error(got, err)
@@ -186,13 +186,13 @@ func TestNoiseHoldsNoCellAndAScanCanBeStopped(t *testing.T) {
 	for i := range x {
 		x[i] = complex(float32(random.NormFloat64()), float32(random.NormFloat64()))
 	}
-	path, opts := write(t, "noise.cf32", x), replay.Options{Rate: 1e6}
-	if _, err := File(t.Context(), path, 0, opts); !errors.Is(err, ErrNoCell) || !strings.Contains(err.Error(), "nothing stands out") {
+	path, opts := write(t, "noise.cf32", x), Options{Options: replay.Options{Rate: 1e6}}
+	if _, err := File(t.Context(), path, opts); !errors.Is(err, ErrNoCell) || !strings.Contains(err.Error(), "nothing stands out") {
 		t.Error(err)
 	}
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	if _, err := File(ctx, path, 0, opts); !errors.Is(err, context.Canceled) {
+	if _, err := File(ctx, path, opts); !errors.Is(err, context.Canceled) {
 		t.Error(err)
 	}
 }
