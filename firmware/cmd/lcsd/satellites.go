@@ -79,8 +79,13 @@ func (f satelliteFlags) scenery(s *cli.Session) (scene scenery, err error) {
 	for _, epoch := range epochs {
 		scene.moments = append(scene.moments, gnsssim.Moment{Broadcast: store.Navigation(), Epoch: epoch})
 	}
-	scene.cell, err = recordedCell(scene.moments)
-	return scene, err
+	if scene.cell, err = recordedCell(scene.moments); err != nil {
+		return scene, err
+	}
+	for i, m := range scene.moments {
+		scene.moments[i] = m.Steered(scene.cell)
+	}
+	return scene, nil
 }
 
 // recordedCell finds the cell from the first epoch whose whole pseudoranges give a position.

@@ -86,7 +86,7 @@ type Observation struct {
 	Satellite
 	Range    float64 // pseudorange, m
 	Period   float64 // m: Range is known only modulo this multiple of Millisecond; 0 if it is known whole
-	Rate     float64 // of Range, m/s
+	Rate     float64 // of Range, m/s; 0 if unknown
 	Strength float64 // C/N0, dB-Hz; 0 if unknown
 	Sigma    float64 // of Range, m, as the receiver sees it; 0 if unknown
 }

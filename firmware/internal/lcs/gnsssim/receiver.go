@@ -83,12 +83,23 @@ func (r *Receiver) navigation() *gnss.Navigation {
 func (r *Receiver) Measure(heard gnss.Epoch, systems gnss.System) gnss.Epoch {
 	epoch, navigation := r.tune(heard, systems), r.navigation()
 	var (
+		candidates []gnss.Observation
+		expected   []gnss.Signal
+	)
+	for _, o := range epoch.Observations {
+		if signal, ok := r.expect(navigation, o.Satellite, epoch); ok {
+			candidates, expected = append(candidates, o), append(expected, signal)
+		}
+	}
+	var (
 		found  []gnss.Observation
 		excess []float64
 		window []float64
 	)
-	for _, o := range epoch.Observations {
-		if signal, ok := r.expect(navigation, o.Satellite, epoch); ok && math.Abs(o.Rate-signal.Rate) <= signal.RateWindow {
+	drift := searchDrift(candidates, expected)
+	for i, o := range candidates {
+		if signal := expected[i]; inRateWindow(o, signal, drift) {
+			o.Rate = cmp.Or(o.Rate, signal.Rate+drift)
 			o.Range, o.Period = math.Mod(o.Range, gnss.Millisecond), gnss.Millisecond
 			found, excess, window = append(found, o), append(excess, o.Range-signal.Range), append(window, signal.RangeWindow)
 		}
@@ -106,6 +117,35 @@ func (r *Receiver) Measure(heard gnss.Epoch, systems gnss.System) gnss.Epoch {
 	}
 	slices.SortStableFunc(epoch.Observations, func(a, b gnss.Observation) int { return cmp.Compare(b.Strength, a.Strength) })
 	return epoch
+}
+
+// inRateWindow reports whether a signal is found by a receiver whose oscillator adds drift, in m/s.
+// One that was recorded without its Doppler is.
+func inRateWindow(o gnss.Observation, signal gnss.Signal, drift float64) bool {
+	return o.Rate == 0 || math.Abs(o.Rate-signal.Rate-drift) <= signal.RateWindow
+}
+
+// searchDrift returns the oscillator's error in m/s at which the most signals are found.
+// An error of 0.5 ppm is 150 m/s, which is several windows.
+func searchDrift(heard []gnss.Observation, expected []gnss.Signal) (best float64) {
+	count := func(drift float64) (found int) {
+		for i, o := range heard {
+			if inRateWindow(o, expected[i], drift) {
+				found++
+			}
+		}
+		return found
+	}
+	// Where the most windows overlap, one of them begins.
+	const justInside = 0.999
+	most := count(0)
+	for i, o := range heard {
+		drift := o.Rate - expected[i].Rate - justInside*expected[i].RateWindow
+		if found := count(drift); found > most {
+			best, most = drift, found
+		}
+	}
+	return best
 }
 
 // tune keeps the signals that it may use and can tune to: none if the time that it was sent is wrong.

@@ -4,6 +4,7 @@ package gnsssim
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"time"
 
@@ -144,6 +145,28 @@ func (a antenna) Observe() gnss.Epoch {
 type Moment struct {
 	Broadcast *gnss.Navigation
 	Epoch     gnss.Epoch
+}
+
+// Steered takes the whole milliseconds of the receiver's clock error out of the epoch, as a handset does.
+// A recorder that lets its oscillator run gains 43 ms a day at 0.5 ppm.
+func (m Moment) Steered(near gnss.Area) Moment {
+	var excess []float64
+	for _, o := range m.Epoch.Observations {
+		if e, _ := m.Broadcast.Ephemeris(o.Satellite, m.Epoch.Time); e != nil {
+			excess = append(excess, o.Range-m.Broadcast.Predict(e, near, m.Epoch.Time).Range)
+		}
+	}
+	if len(excess) == 0 {
+		return m
+	}
+	slices.Sort(excess)
+	milliseconds := math.Trunc(excess[len(excess)/2] / gnss.Millisecond)
+	m.Epoch.Time = m.Epoch.Time.Add(-time.Duration(milliseconds) * time.Millisecond)
+	m.Epoch.Observations = slices.Clone(m.Epoch.Observations)
+	for i := range m.Epoch.Observations {
+		m.Epoch.Observations[i].Range -= milliseconds * gnss.Millisecond
+	}
+	return m
 }
 
 // Now returns the epoch's time.

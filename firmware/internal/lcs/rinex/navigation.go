@@ -43,38 +43,66 @@ func readNavigation(path string) (*broadcast, error) {
 
 // navigation reads RINEX 2, 3 or 4. It passes over other systems and messages, such as QZSS and F/NAV.
 func (f *file) navigation() (*broadcast, error) {
-	if f.kind != "N" && f.kind != "G" {
-		return nil, f.header[0].errorf("not a navigation file: its type is %q", f.header[0].field(20, 20))
+	letter, known := f.systemLetter()
+	if !known {
+		return nil, f.header[0].errorf("not a navigation file of GPS, GLONASS, Galileo or BDS: its type is %q",
+			f.header[0].field(20, 20))
 	}
 	b := &broadcast{}
 	b.note(b.readHeader(f.header))
+	begins, read := beginsWithMark, b.readRecord
 	switch {
 	case f.version < 3:
-		letter := map[string]string{"N": "G", "G": "R"}[f.kind]
-		for i := range f.body { // its columns are one to the left, for want of the system's letter
-			prefix := letter
-			if f.body[i].field(0, 2) == "" {
-				prefix = " "
-			}
-			f.body[i].text = prefix + f.body[i].text
-		}
-		fallthrough
+		begins = func(l line) bool { return l.field(0, 2) != "" }
+		read = func(record []line) error { return b.readEphemeris(withLetter(record, letter)) }
 	case f.version < 4:
-		for _, record := range split(f.body, func(l line) bool { return l.text[0] != ' ' }) {
-			b.note(b.readEphemeris(record))
+		begins = func(l line) bool { return l.text[0] != ' ' }
+		read = b.readEphemeris
+	}
+	for record := range f.records(begins) {
+		if b.note(read(record)); len(b.damage) > mostDamage {
+			return nil, fmt.Errorf("%w; and %d more records are damaged", b.damage[0], mostDamage)
 		}
-	default:
-		for _, record := range split(f.body, func(l line) bool { return l.text[0] == '>' }) {
-			b.note(b.readRecord(record[0], record[1:]))
-		}
+	}
+	if f.err != nil {
+		return nil, f.err
 	}
 	if len(b.ephemerides) == 0 && len(b.damage) > 0 {
 		return nil, b.damage[0]
 	}
 	if len(b.ephemerides) == 0 {
-		return nil, fmt.Errorf("%s has no ephemeris of GPS, GLONASS, Galileo or BDS", f.header[0].path)
+		return nil, fmt.Errorf("%s has no ephemeris of GPS, GLONASS, Galileo or BDS", f.path)
 	}
 	return b, nil
+}
+
+// systemLetter tells the system of a RINEX 2 navigation file, whose records do not name it.
+// Galileo's are not in 2.11, and writers mark them in three ways.
+func (f *file) systemLetter() (letter string, isNavigation bool) {
+	switch f.kind {
+	case "G":
+		return "R", true
+	case "E", "L":
+		return "E", true
+	case "N":
+		if system := f.header[0].field(40, 2); system == "E" || system == "E:" {
+			return "E", true
+		}
+		return "G", true
+	}
+	return "", false
+}
+
+// withLetter moves a record of RINEX 2 to the columns of RINEX 3. RTKLIB's of Galileo are there already.
+func withLetter(record []line, letter string) []line {
+	if first := record[0].text[0]; first >= 'A' && first <= 'Z' {
+		return record
+	}
+	for i := range record {
+		record[i].text = letter + record[i].text
+		letter = " "
+	}
+	return record
 }
 
 func (b *broadcast) note(damage error) {
@@ -145,7 +173,8 @@ func (r *reader) values(record []line, count int) []float64 {
 }
 
 // readRecord reads one of RINEX 4, whose heading gives its type, satellite and message.
-func (b *broadcast) readRecord(heading line, record []line) error {
+func (b *broadcast) readRecord(lines []line) error {
+	heading, record := lines[0], lines[1:]
 	if heading.text[0] != '>' || len(record) == 0 {
 		return heading.errorf("a record must have a line that begins with >, and then its content")
 	}

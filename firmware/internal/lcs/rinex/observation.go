@@ -9,92 +9,139 @@ import (
 	"github.com/utdoa/utdoa/firmware/internal/lcs/gnss"
 )
 
-// signals are the band and tracking modes that stand for each system, the best first.
+// signals are the pseudoranges that stand for each system, the best first: by the names of RINEX 3, then of RINEX 2.
+// RINEX 2 does not define BDS, and its writers disagree on the bands.
 var signals = map[gnss.System][]string{
-	gnss.GPS: {"1C"}, gnss.ModernGPS: {"2L", "2X", "2S"}, gnss.GLONASS: {"1C"},
-	gnss.Galileo: {"1C", "1X", "1B"}, gnss.BDS: {"2I", "2X", "1I"},
+	gnss.GPS:       {"C1C", "CA", "C1", "P1"},
+	gnss.ModernGPS: {"C2L", "C2X", "C2S", "CC", "C2"},
+	gnss.GLONASS:   {"C1C", "CA", "C1", "P1"},
+	gnss.Galileo:   {"C1C", "C1X", "C1B", "C1"},
+	gnss.BDS:       {"C2I", "C2X", "C1I"},
 }
 
-type observationHeader struct {
-	types    map[gnss.System][]string
-	channels map[int]int // by GLONASS slot
+const (
+	valueWidth = 16 // columns of an observation, with its two flags
+	mostTypes  = 999
+)
+
+// observationReader collects the epochs of a file.
+type observationReader struct {
+	reader
+	types    map[gnss.System][]string // RINEX 2 has one list for all, under 0
+	channels map[int]int              // by GLONASS slot
 	clock    gnss.System
+	epochs   []gnss.Epoch
 }
 
-// ReadObservations reads an observation file of RINEX 3 or 4.
+// ReadObservations reads an observation file of RINEX 2, 3 or 4.
 func ReadObservations(path string) ([]gnss.Epoch, error) {
 	f, err := readFile(path)
 	if err != nil {
 		return nil, err
 	}
-	if f.kind != "O" || f.version < 3 {
-		return nil, f.header[0].errorf("not an observation file of RINEX 3 or 4")
+	if f.kind != "O" {
+		return nil, f.header[0].errorf("not an observation file: its type is %q", f.header[0].field(20, 20))
 	}
-	var (
-		r      reader
-		epochs []gnss.Epoch
-	)
-	header := r.observationHeader(f.header)
-	for _, record := range split(f.body, func(l line) bool { return l.text[0] == '>' }) {
-		if record[0].text[0] == '>' && r.number(record[0], 31, 1) > 1 {
-			continue // an event
-		}
-		epoch := gnss.Epoch{Time: r.date(record[0], 1, 28, header.clock)}
-		if count := int(r.number(record[0], 32, 3)); count != len(record)-1 {
-			r.fail(record[0], "the epoch has %d satellites, and should have %d", len(record)-1, count)
-		}
-		for _, l := range record[1:] {
-			epoch.Observations = r.appendObservations(epoch.Observations, l, header)
-		}
-		epochs = append(epochs, epoch)
+	r := observationReader{types: map[gnss.System][]string{}, channels: map[int]int{}, clock: gnss.GPS}
+	if f.header[0].field(40, 1) == "R" { // a file of one system is in its time, unless it names another
+		r.clock = gnss.GLONASS
 	}
-	if r.err == nil && len(epochs) == 0 {
-		return nil, fmt.Errorf("%s has no observations", path)
+	r.readHeader(f.header)
+	if f.version < 3 {
+		r.readVersion2(f)
+	} else {
+		r.readVersion3(f)
 	}
-	return epochs, r.err
+	if err := cmp.Or(f.err, r.err); err != nil {
+		return nil, err
+	}
+	if !slices.ContainsFunc(r.epochs, func(e gnss.Epoch) bool { return len(e.Observations) > 0 }) {
+		return nil, fmt.Errorf("%s has no observations of a signal that is used, such as GPS's C1C, or C1 in RINEX 2", path)
+	}
+	return r.epochs, nil
 }
 
-func (r *reader) observationHeader(lines []line) observationHeader {
-	h := observationHeader{map[gnss.System][]string{}, map[int]int{}, gnss.GPS}
-	letter := ""
+// readHeader reads the file's header, or the lines by which an event amends it.
+func (r *observationReader) readHeader(lines []line) {
+	var system gnss.System
 	for _, l := range lines {
 		switch l.label() {
-		case "SYS / # / OBS TYPES":
-			letter = cmp.Or(l.field(0, 1), letter)
-			system := systemLetters[letter]
-			h.types[system] = append(h.types[system], strings.Fields(l.field(6, 54))...)
+		case "SYS / # / OBS TYPES", "# / TYPES OF OBSERV":
+			if l.field(0, 6) != "" { // otherwise the list goes on
+				system = systemLetters[l.field(0, 1)]
+				r.types[system] = nil
+			}
+			if r.types[system] = append(r.types[system], strings.Fields(l.field(6, 54))...); len(r.types[system]) > mostTypes {
+				r.fail(l, "there are more than %d types of observation", mostTypes)
+			}
 		case "GLONASS SLOT / FRQ #":
 			for from := 4; from < 60; from += 7 {
-				h.channels[int(r.number(l, from+1, 2))] = int(r.number(l, from+4, 2))
+				r.channels[int(r.number(l, from+1, 2))] = int(r.number(l, from+4, 2))
 			}
 		case "TIME OF FIRST OBS":
-			h.clock = cmp.Or(map[string]gnss.System{"GLO": gnss.GLONASS, "BDT": gnss.BDS}[l.field(48, 3)], gnss.GPS)
+			clocks := map[string]gnss.System{"GPS": gnss.GPS, "GAL": gnss.GPS, "GLO": gnss.GLONASS, "BDT": gnss.BDS}
+			r.clock = cmp.Or(clocks[l.field(48, 3)], r.clock)
 		}
 	}
-	return h
 }
 
-func (r *reader) appendObservations(observations []gnss.Observation, l line, h observationHeader) []gnss.Observation {
-	constellation := systemLetters[l.field(0, 1)]
-	value := func(name string) float64 {
-		if i := slices.Index(h.types[constellation], name); i >= 0 {
-			return r.number(l, 3+16*i, 14)
+// The flags of an epoch. Those between the two mark an event, which header lines follow.
+const (
+	afterPowerFailure = 1
+	cycleSlips        = 6
+)
+
+func (r *observationReader) readVersion3(f *file) {
+	for record := range f.records(beginsWithMark) {
+		first := record[0]
+		if beginsWithMark(first) && r.number(first, 31, 1) > afterPowerFailure {
+			r.readHeader(record[1:])
+			continue
+		}
+		epoch := gnss.Epoch{Time: r.date(first, 1, 28, r.clock)}
+		if count := int(r.number(first, 32, 3)); count != len(record)-1 {
+			r.fail(first, "the epoch has %d satellites, and should have %d", len(record)-1, count)
+		}
+		for _, l := range record[1:] {
+			satellite := gnss.Satellite{System: systemLetters[l.field(0, 1)], Number: int(r.number(l, 1, 2))}
+			value := func(i int) float64 { return r.number(l, 3+valueWidth*i, 14) }
+			r.observe(&epoch, satellite, r.types[satellite.System], value)
+		}
+		if r.add(first, epoch); r.err != nil {
+			return
+		}
+	}
+}
+
+func (r *observationReader) add(first line, epoch gnss.Epoch) {
+	if r.epochs = append(r.epochs, epoch); len(r.epochs) > mostEpochs {
+		r.fail(first, "there are more than %d epochs", mostEpochs)
+	}
+}
+
+// observe adds to an epoch the signals of one spacecraft, whose values are of the given types.
+func (r *observationReader) observe(epoch *gnss.Epoch, satellite gnss.Satellite, types []string, value func(int) float64) {
+	named := func(name string) float64 {
+		if i := slices.Index(types, name); i >= 0 {
+			return value(i)
 		}
 		return 0
 	}
-	systems := constellation
-	if constellation == gnss.GPS {
+	systems := satellite.System
+	if systems == gnss.GPS {
 		systems |= gnss.ModernGPS
 	}
 	for _, system := range systems.Each() {
-		if i := slices.IndexFunc(signals[system], func(signal string) bool { return value("C"+signal) > 0 }); i >= 0 {
-			signal, number := signals[system][i], int(r.number(l, 1, 2))
-			observations = append(observations, gnss.Observation{
-				Satellite: gnss.Satellite{System: system, Number: number},
-				Range:     value("C" + signal), Strength: value("S" + signal),
-				Rate: -value("D"+signal) * system.Wavelength(h.channels[number]),
-			})
+		i := slices.IndexFunc(signals[system], func(name string) bool { return named(name) > 0 })
+		if i < 0 {
+			continue
 		}
+		pseudorange := signals[system][i]
+		epoch.Observations = append(epoch.Observations, gnss.Observation{
+			Satellite: gnss.Satellite{System: system, Number: satellite.Number},
+			Range:     named(pseudorange),
+			Strength:  named("S" + pseudorange[1:]),
+			Rate:      -named("D"+pseudorange[1:]) * system.Wavelength(r.channels[satellite.Number]),
+		})
 	}
-	return observations
 }

@@ -200,6 +200,8 @@ func FuzzFiles(f *testing.F) {
 	f.Add(header("2.01", "G") + glonassRecord("12 24  3  5 11 45  0.0"))
 	f.Add(header("4.00", "N") + "> ION G01 LNAV\n" + rows("    2024 03 05 12 00 00", 1e-8, 0, 0, 0, 9e4, 0, 0, 0))
 	f.Add(header("3.04", "O") + "> 2024 03 05 12 00 00.0000000  0  1\nG07  24637368.968 6\n")
+	f.Add(header("2.12", "E") + gpsRecord(" 7 24  3  5 12  0  0.0", 12, 0))
+	f.Add(version2Observations)
 	path := filepath.Join(f.TempDir(), "file")
 	f.Fuzz(func(t *testing.T, content string) {
 		_, _ = ReadObservations(write(t, path, content))

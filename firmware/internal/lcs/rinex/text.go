@@ -3,10 +3,12 @@ package rinex
 
 import (
 	"bytes"
+	"cmp"
 	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"math"
 	"os"
 	"strconv"
@@ -18,7 +20,14 @@ import (
 	"github.com/utdoa/utdoa/hal/textfile"
 )
 
-const largestFile = 64 << 20 // octets, unpacked: a day of every constellation takes about 12 MiB
+// Our own limits, which keep memory within a small multiple of a file's size.
+const (
+	largestFile = 64 << 20 // octets, unpacked: a day of every constellation takes about 12 MiB
+	mostLines   = 10_000   // of a header, and of a record
+	longestLine = 64 << 10 // octets
+	mostDamage  = 10_000   // records of a navigation file
+	mostEpochs  = 500_000
+)
 
 var systemLetters = map[string]gnss.System{"G": gnss.GPS, "R": gnss.GLONASS, "E": gnss.Galileo, "C": gnss.BDS}
 
@@ -101,12 +110,66 @@ func (r *reader) date(l line, from, width int, clock gnss.System) unit.GPSTime {
 	return clock.Resolve(gnss.GPS.Reading(t, gnss.Week), gnss.Week, t)
 }
 
-// file is a RINEX file without its blank lines.
+// file is a RINEX file whose header has been read. Its body is read a line at a time.
 type file struct {
-	version      float64
-	kind         string // N, G or O
-	header, body []line
+	path    string
+	version float64
+	kind    string // N, G, E or O
+	header  []line // without blank lines
+
+	rest   []byte
+	number int   // of the last line read
+	err    error // why the lines ended early
 }
+
+// next returns the next line, which may be blank.
+func (f *file) next() (l line, ok bool) {
+	if len(f.rest) == 0 || f.err != nil {
+		return line{}, false
+	}
+	var text []byte
+	text, f.rest, _ = bytes.Cut(f.rest, []byte("\n"))
+	f.number++
+	l = line{path: f.path, number: f.number}
+	if len(text) > longestLine {
+		f.err = l.errorf("the line is too long for RINEX: the limit is %d octets", longestLine)
+		return line{}, false
+	}
+	l.text = string(bytes.TrimRight(text, " \t"))
+	return l, true
+}
+
+// filledLines yields the remaining lines that are not blank.
+func (f *file) filledLines(yield func(line) bool) {
+	for l, ok := f.next(); ok; l, ok = f.next() {
+		if l.text != "" && !yield(l) {
+			return
+		}
+	}
+}
+
+// records yields the body in groups of lines, each from one that begins a record. A group is valid until the next.
+func (f *file) records(begins func(line) bool) iter.Seq[[]line] {
+	return func(yield func([]line) bool) {
+		var record []line
+		for l := range f.filledLines {
+			if len(record) > 0 && begins(l) {
+				if !yield(record) {
+					return
+				}
+				record = record[:0]
+			}
+			if record = append(record, l); len(record) > mostLines {
+				f.err = record[0].errorf("the record has more than %d lines", mostLines)
+			}
+		}
+		if len(record) > 0 && f.err == nil {
+			yield(record)
+		}
+	}
+}
+
+func beginsWithMark(l line) bool { return l.text[0] == '>' }
 
 func readFile(path string) (*file, error) {
 	if info, err := os.Stat(path); err != nil {
@@ -131,24 +194,9 @@ func readText(path string, from io.Reader) (*file, error) {
 	if raw, err = textfile.Decode(path, raw); err != nil {
 		return nil, err
 	}
-	f, number, inHeader := &file{}, 0, true
-	for text := range strings.Lines(string(raw)) {
-		number++
-		l := line{path, number, strings.TrimRight(text, " \t\n")}
-		switch {
-		case l.text == "":
-		case !inHeader:
-			f.body = append(f.body, l)
-		case len(f.header) == 0 && strings.HasPrefix(l.label(), "CRINEX"):
-			return nil, l.errorf("this is Compact RINEX: expand it with crx2rnx")
-		case len(f.header) == 0 && l.label() != "RINEX VERSION / TYPE":
-			return nil, l.errorf("not a RINEX file: RINEX VERSION / TYPE is not in column 61")
-		default:
-			f.header, inHeader = append(f.header, l), l.label() != "END OF HEADER"
-		}
-	}
-	if inHeader {
-		return nil, fmt.Errorf("%s: the file ends before END OF HEADER", path)
+	f := &file{path: path, rest: raw}
+	if err := f.readHeader(); err != nil {
+		return nil, err
 	}
 	var r reader
 	f.version, f.kind = r.number(f.header[0], 0, 9), strings.ToUpper(f.header[0].field(20, 1))
@@ -156,6 +204,23 @@ func readText(path string, from io.Reader) (*file, error) {
 		r.fail(f.header[0], "RINEX %g is not known: give version 2, 3 or 4", f.version)
 	}
 	return f, r.err
+}
+
+func (f *file) readHeader() error {
+	for l := range f.filledLines {
+		switch {
+		case len(f.header) == 0 && strings.HasPrefix(l.label(), "CRINEX"):
+			return l.errorf("this is Compact RINEX: expand it with crx2rnx")
+		case len(f.header) == 0 && l.label() != "RINEX VERSION / TYPE":
+			return l.errorf("not a RINEX file: RINEX VERSION / TYPE is not in column 61")
+		case len(f.header) == mostLines:
+			return l.errorf("there is no END OF HEADER in %d lines", mostLines)
+		}
+		if f.header = append(f.header, l); l.label() == "END OF HEADER" {
+			return nil
+		}
+	}
+	return cmp.Or(f.err, fmt.Errorf("%s: the file ends before END OF HEADER", f.path))
 }
 
 // unpack returns the content of a file, which may be gzipped.
@@ -183,15 +248,4 @@ func readLimited(from io.Reader) ([]byte, error) {
 		return nil, fmt.Errorf("it holds more than %d MiB", largestFile>>20)
 	}
 	return raw, err
-}
-
-// split cuts lines into groups, each from a line that begins one.
-func split(lines []line, begins func(line) bool) (groups [][]line) {
-	from := 0
-	for i := 1; i <= len(lines); i++ {
-		if i == len(lines) || begins(lines[i]) {
-			groups, from = append(groups, lines[from:i]), i
-		}
-	}
-	return groups
 }
