@@ -24,6 +24,7 @@ import (
 const (
 	secondsLimit = 7 * 24 * 3600
 	patience     = 5 * time.Second // for a port to name another second
+	amendable    = 8               // the newest seconds, which the decoder may still change
 )
 
 // ErrNoTime marks a receiver that is silent, or is understood but gives no time.
@@ -86,6 +87,8 @@ func Read(ctx context.Context, path string, o Options) (Report, error) {
 		decoder.Feed(buffer[:n], time.Time{})
 		if live {
 			l.publish(len(l.heard) - 1)
+		} else {
+			l.publish(len(l.heard) - amendable)
 		}
 	}
 	if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, port.ErrHungUp) {
@@ -139,7 +142,6 @@ func (l *listing) note(s *receiver.Second) {
 		}
 		list = &l.announced
 	}
-	const amendable = 8
 	if !slices.Contains((*list)[max(0, len(*list)-amendable):], s) {
 		*list, l.progress = append(*list, s), time.Now()
 	}
@@ -152,6 +154,9 @@ func (l *listing) full() bool { return max(len(l.heard), len(l.announced)) > l.S
 func (l *listing) publish(n int) {
 	for i := len(l.report.Seconds); i < min(n, l.Seconds); i++ {
 		s := l.heard[i]
+		if i >= amendable {
+			l.heard[i-amendable] = nil // a week of them would take 100 MB
+		}
 		second := Second{
 			Time: s.String(), Usable: s.Usable(), Reason: s.Reason,
 			AccuracyNS: max(s.AccuracyNS, math.Abs(s.OffsetNS)), QuantisationPS: s.QuantisationPS, OffsetNS: s.OffsetNS,

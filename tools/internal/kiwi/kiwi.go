@@ -24,6 +24,7 @@ import (
 
 const (
 	maxBytes   = 256 << 20 // an hour and a half
+	maxChunks  = 1 << 19   // four times what maxBytes holds at kiwirecorder's 512 samples each
 	headerSize = 36
 	sampleSize = 4
 	week       = 7 * 24 * time.Hour
@@ -93,7 +94,10 @@ func load(path string) ([]byte, error) {
 	if _, err := file.ReadAt(head[:], 0); err != nil || string(head[:4]) != "RIFF" || string(head[8:16]) != "WAVEfmt " || string(head[headerSize:]) != "kiwi" {
 		return nil, ErrOtherFormat
 	}
-	content := make([]byte, min(info.Size(), maxBytes))
+	if info.Size() > maxBytes {
+		return nil, fmt.Errorf("%s: too large: the limit is %d MiB, so cut it short, at any byte", path, maxBytes>>20)
+	}
+	content := make([]byte, info.Size())
 	_, err = file.ReadAt(content, 0)
 	return content, err
 }
@@ -144,6 +148,9 @@ func split(content []byte) (chunks []chunk, err error) {
 	for rest := content[headerSize:]; len(rest) >= stampSize+sampleSize; {
 		if !bytes.HasPrefix(rest, []byte("kiwi\x0a\x00\x00\x00")) || string(rest[18:22]) != "data" {
 			return nil, fmt.Errorf("is damaged at byte %d, where a timestamp should be", len(content)-len(rest))
+		}
+		if len(chunks) == maxChunks {
+			return nil, fmt.Errorf("has more than %d timestamps", maxChunks)
 		}
 		size := int(min(int64(le.Uint32(rest[22:])), int64(len(rest)-stampSize)))
 		if size >= sampleSize {
