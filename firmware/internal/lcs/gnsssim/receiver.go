@@ -136,10 +136,10 @@ func searchDrift(heard []gnss.Observation, expected []gnss.Signal) (best float64
 		}
 		return found
 	}
-	// Where the most windows overlap, one of them begins.
-	const justInside = 0.999
-	most := count(0)
+	// An oscillator moves every signal, so what only some of them share is chance.
+	most := max(count(0), 2*len(heard)/3)
 	for i, o := range heard {
+		const justInside = 0.999 // where the most windows overlap, one of them begins
 		drift := o.Rate - expected[i].Rate - justInside*expected[i].RateWindow
 		if found := count(drift); found > most {
 			best, most = drift, found
