@@ -74,8 +74,10 @@ func sdriqOf(start uint64, bits uint32, samples []byte) []byte {
 }
 
 var (
-	auxiStructure = chunk("auxi", littleEndian([16]uint16{2026, 3, 2, 10, 9, 30, 0, 250}, uint32(947400000), [128]byte{}))
-	auxiXML       = `<?xml version="1.0"?><SDR-XML-Root><Definition RadioCenterFreq="947400000" UTCSeconds="1773135000"/>`
+	auxiStructure = chunk("auxi",
+		littleEndian([16]uint16{2026, 3, 2, 10, 9, 30, 0, 250}, uint32(947400000), [128]byte{}))
+	auxiXML = `<?xml version="1.0"?><SDR-XML-Root>` +
+		`<Definition RadioCenterFreq="947400000" UTCSeconds="1773135000"/>`
 )
 
 func TestWhatRecordersSayOfTheirFiles(t *testing.T) {
@@ -86,7 +88,8 @@ func TestWhatRecordersSayOfTheirFiles(t *testing.T) {
 		wide = append(wide, littleEndian(int32(binary.LittleEndian.Uint32(word))>>8)...)
 	}
 	utf16, _ := unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewEncoder().Bytes([]byte(auxiXML))
-	const gqrx, utc, local = "gqrx_20260310_093000_947400000_1083333_fc", "2026-03-10T09:30:00Z", "2026-03-10T09:30:00.25"
+	const gqrx = "gqrx_20260310_093000_947400000_1083333_fc"
+	const utc, local = "2026-03-10T09:30:00Z", "2026-03-10T09:30:00.25"
 	for name, c := range map[string]struct {
 		content []byte
 		start   string
@@ -106,7 +109,8 @@ func TestWhatRecordersSayOfTheirFiles(t *testing.T) {
 		got, _ := play(t, r, 1024)
 		sameSamples(t, name, got, want, toleranceOf("ci16"))
 		info := r.Info()
-		if info.Rate != 1083333 || !slices.Equal(info.Centres, []unit.Hertz{947.4e6}) || info.Timed || r.HostTime() != c.start {
+		tuned := slices.Equal(info.Centres, []unit.Hertz{947.4e6})
+		if info.Rate != 1083333 || !tuned || info.Timed || r.HostTime() != c.start {
 			t.Errorf("%s: %+v, started %q", name, info, r.HostTime())
 		}
 		if rate := open(t, path, Options{Rate: 13e6 / 12, Centre: 947.4e6}).Info().Rate; rate != 13e6/12 {
@@ -169,7 +173,8 @@ func TestMetadataTakesASmallMultipleOfItsSize(t *testing.T) {
 func FuzzHeaders(f *testing.F) {
 	names := []string{"a.wav", "a.sdriq", "a.sigmf", "gqrx_20260310_093000_947400000_600000_fc.raw"}
 	f.Add(uint8(0), wavStating(8, auxiStructure, slices.Concat(noise(16), chunk("LIST", []byte("odd")))))
-	f.Add(uint8(0), wavStating(math.MaxUint32, slices.Concat(chunk("ds64", noise(8)), chunk("auxi", []byte(auxiXML))), noise(8)))
+	f.Add(uint8(0), wavStating(math.MaxUint32,
+		slices.Concat(chunk("ds64", noise(8)), chunk("auxi", []byte(auxiXML))), noise(8)))
 	f.Add(uint8(1), sdriqOf(1773135000, 24, noise(16)))
 	f.Add(uint8(2), tarOf(f, "a.sigmf-data", string(noise(8)), "a.sigmf-meta", metadata("", firstCapture)))
 	f.Add(uint8(3), encode("cf32_le", testSignal(8)))

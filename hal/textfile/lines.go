@@ -153,7 +153,13 @@ func wideEncoding(raw []byte) encoding.Encoding {
 // not say which code page it is in, so a byte must mean the same in the
 // Western, Central European and Turkish ones, or it becomes U+FFFD.
 func fromCodePage(line []byte) []byte {
-	out := make([]byte, 0, 2*len(line))
+	room := len(line)
+	for _, b := range line {
+		if b >= utf8.RuneSelf {
+			room += 2 // it becomes three bytes at most
+		}
+	}
+	out := make([]byte, 0, room)
 	for len(line) > 0 {
 		r, size := utf8.DecodeRune(line)
 		if b := line[0]; r == utf8.RuneError && size == 1 {

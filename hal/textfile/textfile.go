@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"unicode/utf8"
 
 	"github.com/utdoa/utdoa/hal/internal/regular"
@@ -40,9 +41,26 @@ func Read(path string, limit int64) ([]byte, error) {
 
 // Decode turns UTF-8, UTF-16, UTF-32 or a Windows code page into UTF-8 with LF
 // line ends and no byte-order mark. A byte on which the common code pages
-// disagree becomes U+FFFD. The result is not blank. Errors begin with name.
+// disagree becomes U+FFFD. The result is not blank, and may be raw itself.
+// Errors begin with name.
 func Decode(name string, raw []byte) ([]byte, error) {
-	return decode(name, bytes.NewReader(raw), len(raw))
+	if !isDecoded(raw) {
+		return decode(name, bytes.NewReader(raw), len(raw))
+	}
+	if raw[len(raw)-1] != '\n' {
+		return slices.Concat(raw, []byte("\n")), nil
+	}
+	return raw, nil
+}
+
+// isDecoded reports whether decode would change nothing, which spares a large file several copies.
+func isDecoded(raw []byte) bool {
+	for _, changed := range []string{"\r", "\x00", "\x1a", "\ufeff", "```"} {
+		if bytes.Contains(raw, []byte(changed)) {
+			return false
+		}
+	}
+	return utf8.Valid(raw) && notText(raw) == "" && len(bytes.TrimSpace(raw)) > 0
 }
 
 func decode(name string, source io.Reader, size int) ([]byte, error) {

@@ -117,7 +117,8 @@ func TestRealRecordings(t *testing.T) {
 }
 
 func TestLimits(t *testing.T) {
-	const head = "RIFF\x00\x00\x00\x00WAVEfmt \x10\x00\x00\x00\x01\x00\x02\x00\xe0\x2e\x00\x00\x80\xbb\x00\x00\x04\x00\x10\x00"
+	const head = "RIFF\x00\x00\x00\x00WAVEfmt " +
+		"\x10\x00\x00\x00\x01\x00\x02\x00\xe0\x2e\x00\x00\x80\xbb\x00\x00\x04\x00\x10\x00"
 	const oneSample = "kiwi\x0a\x00\x00\x000123456789data\x04\x00\x00\x00IIQQ"
 	path := filepath.Join(t.TempDir(), "a.wav")
 	if err := os.WriteFile(path, []byte(head+strings.Repeat(oneSample, maxChunks+1)), 0o600); err != nil {

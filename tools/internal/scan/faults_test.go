@@ -27,7 +27,8 @@ func checkSwap(t *testing.T, x []complex64, opts Options, arfcn gsm.ARFCN) {
 		x[i] = complex(imag(sample), real(sample))
 	}
 	swapped := write(t, "swapped.cf32", x)
-	if got, err := File(t.Context(), swapped, opts); !errors.Is(err, ErrNoCell) || !strings.Contains(err.Error(), "are swapped") {
+	got, err := File(t.Context(), swapped, opts)
+	if !errors.Is(err, ErrNoCell) || !strings.Contains(err.Error(), "are swapped") {
 		t.Errorf("channel %d, swapped: %v, %v", arfcn, got, err)
 	}
 	opts.SwapIQ = true
@@ -87,11 +88,12 @@ func TestTheClockIsMeasuredAndNoWrongChannelNamed(t *testing.T) {
 	for centre, arfcn := range map[unit.Hertz]gsm.ARFCN{947.4e6: 62, 1842.4e6: 698} {
 		for _, off := range []float64{-150, -80, -54, 0, 30, 80, 108} {
 			got := scanOffClock(t, centre, off, off, 60000)
-			if c := got.Cells[0]; c.ARFCN == nil || *c.ARFCN != arfcn || math.Abs(*got.ClockPPM-off) > 0.3 || got.Warnings != nil {
+			c := got.Cells[0]
+			if c.ARFCN == nil || *c.ARFCN != arfcn || math.Abs(*got.ClockPPM-off) > 0.3 || got.Warnings != nil {
 				t.Errorf("%g ppm at %v: %v%q", off, centre, got, got.Warnings)
 			}
 			got = scanOffClock(t, centre, off, off, 20000) // one burst, and so no spacing
-			c := got.Cells[0]
+			c = got.Cells[0]
 			right := c.ARFCN != nil && *c.ARFCN == arfcn
 			wrong := c.ARFCN != nil && !right
 			if wrong && math.Abs(off*ppm) <= usualError || !right && got.Warnings == nil {

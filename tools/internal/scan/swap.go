@@ -95,7 +95,9 @@ func (s *stream) readThrough(ctx context.Context, dst []complex64, count int64) 
 
 // correlateBothWays returns the power of x along a burst at an offset, and along that burst's image.
 // x begins late samples after the burst.
-func correlateBothWays(x []complex64, sent *gmsk.Waveform, late float64, offset, rate unit.Hertz) (upright, image float64) {
+func correlateBothWays(
+	x []complex64, sent *gmsk.Waveform, late float64, offset, rate unit.Hertz,
+) (upright, image float64) {
 	var dc, alongUpright, alongImage complex128
 	for _, sample := range x {
 		dc += complex128(sample) / complex(float64(len(x)), 0)

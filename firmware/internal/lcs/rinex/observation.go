@@ -56,7 +56,7 @@ func ReadObservations(path string) ([]gnss.Epoch, error) {
 		return nil, err
 	}
 	if !slices.ContainsFunc(r.epochs, func(e gnss.Epoch) bool { return len(e.Observations) > 0 }) {
-		return nil, fmt.Errorf("%s has no observations of a signal that is used, such as GPS's C1C, or C1 in RINEX 2", path)
+		return nil, fmt.Errorf("%s has no observations of a signal that is used, such as C1C or C1", path)
 	}
 	return r.epochs, nil
 }
@@ -71,7 +71,8 @@ func (r *observationReader) readHeader(lines []line) {
 				system = systemLetters[l.field(0, 1)]
 				r.types[system] = nil
 			}
-			if r.types[system] = append(r.types[system], strings.Fields(l.field(6, 54))...); len(r.types[system]) > mostTypes {
+			r.types[system] = append(r.types[system], strings.Fields(l.field(6, 54))...)
+			if len(r.types[system]) > mostTypes {
 				r.fail(l, "there are more than %d types of observation", mostTypes)
 			}
 		case "GLONASS SLOT / FRQ #":
@@ -120,7 +121,9 @@ func (r *observationReader) add(first line, epoch gnss.Epoch) {
 }
 
 // observe adds to an epoch the signals of one spacecraft, whose values are of the given types.
-func (r *observationReader) observe(epoch *gnss.Epoch, satellite gnss.Satellite, types []string, value func(int) float64) {
+func (r *observationReader) observe(
+	epoch *gnss.Epoch, satellite gnss.Satellite, types []string, value func(int) float64,
+) {
 	named := func(name string) float64 {
 		if i := slices.Index(types, name); i >= 0 {
 			return value(i)

@@ -54,7 +54,8 @@ func (r *observationReader) version2Epoch(f *file, first line, count int) gnss.E
 	names := append([]line{first}, r.following(f, first, (count-1)/satellitesPerLine)...)
 	for i := 0; i < count && r.err == nil; i++ {
 		l, from := names[i/satellitesPerLine], satellitesFrom+3*(i%satellitesPerLine)
-		satellite := gnss.Satellite{System: systemLetters[cmp.Or(l.field(from, 1), "G")], Number: int(r.number(l, from+1, 2))}
+		system := systemLetters[cmp.Or(l.field(from, 1), "G")]
+		satellite := gnss.Satellite{System: system, Number: int(r.number(l, from+1, 2))}
 		if l.field(from, 3) == "" {
 			r.fail(first, "the epoch names %d satellites, and should name %d", i, count)
 		}
