@@ -100,7 +100,8 @@ func foldColumn(name string) string {
 func (l Layout) findHeader(rows []row) (best header, rest []row) {
 	for i, r := range rows {
 		for _, delimiter := range []byte(delimiters) {
-			if delimiter != ' ' && strings.Count(r.text, string(delimiter)) >= maxColumns {
+			columns := 1 + strings.Count(strings.TrimRight(r.text, delimiters), string(delimiter))
+			if len(r.text) > maxHeaderBytes || delimiter != ' ' && columns > maxColumns {
 				continue
 			}
 			// Any title splits at its spaces, and may well mention a column.

@@ -29,6 +29,8 @@ var (
 		Lon.Name: regexp.MustCompile(`^(ew|we|eorw|eastwest)`),
 	}
 
+	markedPositive = regexp.MustCompile(`(?i)^[NE+]|[NE]$|^\d+\W*[NE] *\d\d`)
+
 	// headedSide ends a heading such as "Longitude (°W)".
 	headedSide = regexp.MustCompile(`(?i)(?:°|[( _]|deg(?:rees)?) *(n|s|e|w|north|south|east|west)[)\]]?$`)
 )
@@ -92,7 +94,7 @@ func (h *header) findSplits(sample [][]string) {
 			split.seconds = find(secondsHeading, wholeDegrees)
 		}
 		split.hemisphere = find(hemisphereHeading, func(at int) bool {
-			return slices.ContainsFunc(valuesAt(sample, at), func(text string) bool {
+			return len(sample) == 0 || slices.ContainsFunc(valuesAt(sample, at), func(text string) bool {
 				return text != "-" && sides[column][strings.ToUpper(text)] != ""
 			})
 		})
@@ -148,7 +150,7 @@ func (t *Table) coordinate(column string, parse func(string) (float64, error)) f
 			return value, err
 		case value < 0 && !negative, value < 0 && split.headed != "":
 			t.Fail("%s: %.40q is negative, yet marked %s: give a sign or a hemisphere", column, text, side)
-		case value > 0 && negative && strings.ContainsAny(strings.ToUpper(text), "NE+"):
+		case value > 0 && negative && markedPositive.MatchString(text):
 			t.Fail("%s: %.40q is also marked %s", column, text, side)
 		case value > 0 && negative:
 			return -value, nil

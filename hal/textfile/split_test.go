@@ -23,6 +23,7 @@ var splitPositions = []string{
 	"N/S,Latitude,E/W,Longitude\ns,12.5125,w,77.0375",
 	"lat,lon,NS,EW\n-12.5125,77.0375,South,West",
 	"lat,Hemisphere,lon,Hemisphere\n12.5125,S,77.0375,W",
+	"lat,N/S,lon,E/W\n1.25125E+01,S,7.70375E+01,W",
 	"lat,,lon,\n12.5125,S,77.0375,W",
 	"lat,lon,GPSLatitudeRef,GPSLongitudeRef\n12.5125,77.0375,S,W",
 	"lat_degrees,lat_minutes,lat_seconds,lat_direction,long_degrees,long_minutes,long_seconds,long_direction\n" +

@@ -13,11 +13,13 @@ import (
 )
 
 const (
-	maxTableBytes = 16 << 30 // the world's cells take about 5 GiB
-	lookAhead     = 64       // rows searched for the header and the decimal mark
-	maxCellLines  = 100      // of one quoted cell
-	maxColumns    = 1 << 14  // as in a spreadsheet
-	gzipMagic     = "\x1f\x8b"
+	maxTableBytes  = 16 << 30 // the world's cells take about 5 GiB
+	lookAhead      = 64       // rows searched for the header and the decimal mark
+	maxCellLines   = 100      // of one quoted cell
+	maxColumns     = 1024     // up to the last that has a heading
+	maxHeaderBytes = 32 << 10
+	lookAheadBytes = 4 << 20
+	gzipMagic      = "\x1f\x8b"
 )
 
 // ErrNoHeader says that none of a file's first rows names a column of the layout.
@@ -97,8 +99,10 @@ func (t *Table) start(layout Layout) error {
 	}
 	t.lines = newLineReader(t.path, source, maxLine)
 	var rows []row
+	size := 0
 	for r, ok := t.readRow(); ok; r, ok = t.readRow() {
-		if rows = append(rows, r); len(rows) == lookAhead {
+		rows, size = append(rows, r), size+len(r.text)
+		if len(rows) == lookAhead || size > lookAheadBytes {
 			break
 		}
 	}

@@ -1,6 +1,7 @@
 package inventory
 
 import (
+	"encoding/binary"
 	"fmt"
 	"slices"
 	"strconv"
@@ -23,31 +24,44 @@ func (p place) String() string {
 type value struct {
 	text     string
 	from     *place
-	field    field
 	seaLevel bool // a height that is yet to be brought to the ellipsoid
 }
 
-// entry is a cell or an LMU.
+// entry is a cell or an LMU. There may be a million, so its values are packed: each is its field,
+// the index of its origin, its seaLevel, four bytes of length, and its text. A field's last one counts.
 type entry struct {
-	values []value // only those that are known: there may be a million entries
-	from   *place  // its first row
-	latest *place  // its row in the last file that had one
+	packed  string
+	origins []*place
+	from    *place // its first row
+	latest  *place // its row in the last file that had one
 }
 
-func (e *entry) get(f field) value {
-	for _, v := range e.values {
-		if v.field == f {
-			return v
+const valueHead = 7 // bytes before a packed value's text
+
+func (e *entry) get(f field) (v value) {
+	for rest := e.packed; rest != ""; {
+		end := valueHead + binary.LittleEndian.Uint32([]byte(rest[3:valueHead]))
+		if field(rest[0]) == f {
+			v = value{text: rest[valueHead:end], from: e.origins[rest[1]], seaLevel: rest[2] != 0}
 		}
+		rest = rest[end:]
 	}
-	return value{}
+	return v
 }
 
 func (e *entry) set(f field, v value) {
-	e.values = slices.DeleteFunc(e.values, func(old value) bool { return old.field == f })
-	if v.field = f; v.text != "" {
-		e.values = append(e.values, v)
+	if v.text == "" && !e.has(f) {
+		return
 	}
+	if !slices.Contains(e.origins, v.from) {
+		e.origins = append(e.origins, v.from)
+	}
+	head := [valueHead]byte{byte(f), byte(slices.Index(e.origins, v.from))}
+	if v.seaLevel {
+		head[2] = 1
+	}
+	binary.LittleEndian.PutUint32(head[3:], uint32(len(v.text)))
+	e.packed += string(head[:]) + v.text
 }
 
 func (e *entry) has(f field) bool { return e.get(f).text != "" }
@@ -85,7 +99,6 @@ func (es *entries) add(key string, row *entry) error {
 		if es.byKey == nil {
 			es.byKey = map[string]*entry{}
 		}
-		row.values = slices.Clone(row.values) // without spare room
 		es.list, es.byKey[key] = append(es.list, row), row
 	case known.latest.path == row.from.path:
 		return fmt.Errorf("duplicate ID: %q is also on line %d", key, known.latest.line)

@@ -77,6 +77,9 @@ var (
 
 // words splits a heading, in lower case.
 func words(heading string) []string {
+	if heading == "" { // a spreadsheet may save thousands
+		return nil
+	}
 	heading = camelCase.ReplaceAllString(symbols.Replace(fmt.Sprintf("%.200s", heading)), "$1 $2")
 	return strings.FieldsFunc(strings.ToLower(heading), func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) })
 }
@@ -131,9 +134,10 @@ func meaningAs(f field, heading string) meaning {
 // Those that lose to another get no name, and the rest are left to be matched by their aliases.
 func (im *importer) rename(headings []string) []string {
 	names := slices.Clone(headings)
-	meanings := make([]meaning, len(headings))
+	meanings, folded := make([]meaning, len(headings)), make([]string, len(headings))
 	for i, heading := range headings {
-		f, told := im.told[fold(heading)]
+		folded[i] = fold(heading)
+		f, told := im.told[folded[i]]
 		switch {
 		case !told:
 			meanings[i] = meaningOf(heading)
@@ -145,7 +149,7 @@ func (im *importer) rename(headings []string) []string {
 	}
 	settleHeights(headings, meanings)
 	for f := range fieldCount {
-		best := -1
+		best, key := -1, fold(fields[f].key)
 		for i, m := range meanings {
 			if m.field == f && (best < 0 || m.rank < meanings[best].rank) {
 				best = i
@@ -153,9 +157,9 @@ func (im *importer) rename(headings []string) []string {
 		}
 		for i := 0; best >= 0 && i < len(names); i++ {
 			switch {
-			case meanings[i].field == f && fold(headings[i]) == fold(headings[best]):
+			case meanings[i].field == f && folded[i] == folded[best]:
 				names[i] = fields[f].key
-			case meanings[i].field == f, meanings[i].field == noField && fold(headings[i]) == fold(fields[f].key):
+			case meanings[i].field == f, meanings[i].field == noField && folded[i] == key:
 				names[i] = ""
 			}
 		}

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"runtime"
 	"strconv"
 	"strings"
 
@@ -96,7 +97,8 @@ func Import(ctx context.Context, paths []string, opts Options) (*Result, error) 
 	}
 	draft := im.write()
 	im.Settings, im.Equipment, im.Network = draft.text.String(), im.equipment(), im.placed()
-	im.cells, im.lmus = entries{}, entries{} // the check needs the memory
+	im.cells, im.lmus = entries{}, entries{}
+	runtime.GC() // so that the check reuses their memory
 	if err := im.check(draft); err != nil {
 		return nil, err
 	}

@@ -156,7 +156,7 @@ func (r *tableReader) isPlaced() bool {
 
 func (r *tableReader) readFields(which []field) *entry {
 	from := &place{r.path, r.table.Line()}
-	e := &entry{values: make([]value, 0, len(which)), from: from, latest: from}
+	e := &entry{from: from, latest: from}
 	for _, f := range which {
 		e.set(f, value{text: r.readField(f), from: from, seaLevel: r.columns[f].seaLevel})
 	}

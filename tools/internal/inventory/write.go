@@ -18,8 +18,20 @@ const AsComments = ": it and any like it are written as comments, to be filled i
 
 // draft is a settings file that knows which row each of its lines came from.
 type draft struct {
-	text    strings.Builder
-	origins []*place
+	text  strings.Builder
+	lines int
+	runs  []run
+}
+
+// run is where lines begin to come from another row.
+type run struct {
+	line int
+	from *place
+}
+
+func (d *draft) origin(line int) *place {
+	after, _ := slices.BinarySearchFunc(d.runs, line+1, func(r run, line int) int { return r.line - line })
+	return d.runs[max(after-1, 0)].from
 }
 
 func (d *draft) line(from *place, parts ...string) {
@@ -27,7 +39,9 @@ func (d *draft) line(from *place, parts ...string) {
 		d.text.WriteString(part)
 	}
 	d.text.WriteByte('\n')
-	d.origins = append(d.origins, from)
+	if d.lines++; len(d.runs) == 0 || d.runs[len(d.runs)-1].from != from {
+		d.runs = append(d.runs, run{d.lines, from})
+	}
 }
 
 func (im *importer) write() *draft {
@@ -108,7 +122,7 @@ func (im *importer) check(d *draft) error {
 	traced := func(message string) (string, bool) {
 		if found := lineOfDraft.FindStringSubmatch(message); found != nil {
 			line, _ := strconv.Atoi(found[1])
-			return d.origins[min(line, len(d.origins))-1].String() + message[len(found[0]):], true
+			return d.origin(line).String() + message[len(found[0]):], true
 		}
 		rest, ours := strings.CutPrefix(message, file.Name())
 		return "the result" + rest, ours

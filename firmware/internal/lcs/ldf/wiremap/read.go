@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	maxRows = 5_000_000
+	maxRows = 1_000_000
 	maxText = 512 // octets of a cell
 	anyPort = "*"
 )
@@ -120,6 +120,9 @@ func (r reader) readRow() {
 	}
 	r.Rows = append(r.Rows, Row{Line: r.Line(), AMF: r.text("amf"), Civic: r.readCivic(), Shape: r.readShape()})
 	row := &r.Rows[len(r.Rows)-1]
+	if above := len(r.Rows) - 2; above >= 0 {
+		row.shareWith(&r.Rows[above])
+	}
 	if row.Shape == nil && !slices.ContainsFunc([]string{"street", "address", "building", "location"}, r.Has) {
 		r.Fail("the row has no place: give street, address, building or location, or lat and lon")
 	}
@@ -136,6 +139,16 @@ func (r reader) readRow() {
 	r.readPair("remote_id", "circuit_id", flap.RemoteID, flap.CircuitID)
 	if len(row.Attachments) == 0 {
 		r.Fail("the row has no switch, remote_id, circuit_id or bssid")
+	}
+}
+
+// shareWith saves memory where a switch's ports are in one place, as most are.
+func (row *Row) shareWith(above *Row) {
+	if slices.Equal(row.Civic, above.Civic) {
+		row.Civic = above.Civic
+	}
+	if reflect.DeepEqual(row.Shape, above.Shape) {
+		row.Shape = above.Shape
 	}
 }
 
