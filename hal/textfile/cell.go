@@ -26,7 +26,8 @@ func (t *Table) Headings() []Heading {
 		heading.Columns = append(heading.Columns, column)
 	}
 	for column, split := range t.header.splits {
-		for part, at := range map[string]int{"minutes": split.minutes, "seconds": split.seconds, "hemisphere": split.hemisphere} {
+		parts := map[string]int{"minutes": split.minutes, "seconds": split.seconds, "hemisphere": split.hemisphere}
+		for part, at := range parts {
 			if at != absent {
 				headings[at].Columns, headings[at].Part = []string{column}, part
 			}

@@ -18,8 +18,9 @@ const absent = -1
 var (
 	minutesHeading    = regexp.MustCompile(`^(m|mm|mins?|minutes?)$`)
 	secondsHeading    = regexp.MustCompile(`^(s|ss|secs?|seconds?)$`)
-	hemisphereHeading = regexp.MustCompile(`^(h|hem|hemi|hemis|hemisphere|dir|direction|ref|sign|ind|indicator|card|cardinal)?` +
-		`(ns|sn|nors|northsouth|ew|we|eorw|eastwest)?(ind|indicator|hemisphere)?$`)
+	hemisphereHeading = regexp.MustCompile(
+		`^(h|hem|hemi|hemis|hemisphere|dir|direction|ref|sign|ind|indicator|card|cardinal)?` +
+			`(ns|sn|nors|northsouth|ew|we|eorw|eastwest)?(ind|indicator|hemisphere)?$`)
 	axisHeadings = map[string]*regexp.Regexp{
 		Lat.Name: regexp.MustCompile(`^(site|antenna|gps)?lat(itude)?|(of)?lat(itude)?$`),
 		Lon.Name: regexp.MustCompile(`^(site|antenna|gps)?(lon(gitude|g)?|lng)|(of)?(lon(gitude|g)?|lng)$`),
@@ -141,7 +142,8 @@ func (t *Table) coordinate(column string, parse func(string) (float64, error)) f
 		side := split.headed
 		if written := part(split.hemisphere); written != "" {
 			if side = sides[column][strings.ToUpper(written)]; side == "" {
-				t.Fail("%s: %.40q in the column %.40q is not its hemisphere", column, written, t.header.headings[split.hemisphere])
+				t.Fail("%s: %.40q in the column %.40q is not its hemisphere",
+					column, written, t.header.headings[split.hemisphere])
 			}
 		}
 		value, err := parse(text)

@@ -51,7 +51,8 @@ func checkExpressions(path string, text []byte) error {
 			return textfile.ErrorAt(path, text, start,
 				"too many values in one list, or its bracket is not closed: the limit is %d", maxExpressionParts)
 		case at-start > maxExpressionBytes:
-			return textfile.ErrorAt(path, text, start, "too long a key or value: the limit is %d bytes", maxExpressionBytes)
+			return textfile.ErrorAt(path, text, start,
+				"too long a key or value: the limit is %d bytes", maxExpressionBytes)
 		}
 	}
 	return nil

@@ -15,6 +15,7 @@ const EGM96 = "/usr/share/proj/egm96_15.gtx"
 
 const (
 	headerBytes = 40
+	leastStep   = 1e-6              // degrees
 	noData      = float32(-88.8888) // the format's
 	maxMetres   = 150               // the geoid lies from -107 to 86 m
 )
@@ -56,7 +57,7 @@ func Open(path string) (*Grid, error) {
 
 func (h header) describes(size int64) bool {
 	placed := math.Abs(h.South) <= 90 && math.Abs(h.West) <= 360
-	stepped := h.LatStep > 0 && h.LatStep <= 90 && h.LonStep > 0 && h.LonStep <= 180
+	stepped := min(h.LatStep, h.LonStep) > leastStep && h.LatStep <= 90 && h.LonStep <= 180
 	filled := h.Rows >= 2 && h.Columns >= 2 && (size-headerBytes)/4 == int64(h.Rows)*int64(h.Columns)
 	return placed && stepped && filled
 }
@@ -72,7 +73,7 @@ func (g *Grid) Undulation(lat, lon float64) (float64, error) {
 	if float64(g.Columns)*g.LonStep > 360-g.LonStep/2 { // it goes round the earth
 		lastColumn++
 	}
-	if !(y >= 0 && y <= float64(g.Rows-1) && x <= lastColumn) {
+	if !(y >= 0 && y <= float64(g.Rows-1) && x >= 0 && x <= lastColumn) {
 		return 0, fmt.Errorf("%s does not cover %v, %v", g.path, lat, lon)
 	}
 	row, column := min(int64(y), int64(g.Rows)-2), min(int64(x), int64(lastColumn)-1)
@@ -81,7 +82,8 @@ func (g *Grid) Undulation(lat, lon float64) (float64, error) {
 	for i, weight := range [4]float64{(1 - north) * (1 - east), (1 - north) * east, north * (1 - east), north * east} {
 		node := (row+int64(i/2))*int64(g.Columns) + (column+int64(i%2))%int64(g.Columns)
 		var metres float32
-		if err := binary.Read(io.NewSectionReader(g.file, headerBytes+4*node, 4), binary.BigEndian, &metres); err != nil {
+		value := io.NewSectionReader(g.file, headerBytes+4*node, 4)
+		if err := binary.Read(value, binary.BigEndian, &metres); err != nil {
 			return 0, fmt.Errorf("%s: %w", g.path, err)
 		}
 		if metres == noData || !(metres > -maxMetres && metres < maxMetres) {

@@ -81,7 +81,8 @@ func words(heading string) []string {
 		return nil
 	}
 	heading = camelCase.ReplaceAllString(symbols.Replace(fmt.Sprintf("%.200s", heading)), "$1 $2")
-	return strings.FieldsFunc(strings.ToLower(heading), func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) })
+	separates := func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) }
+	return strings.FieldsFunc(strings.ToLower(heading), separates)
 }
 
 func fold(heading string) string { return strings.Join(words(heading), "") }
@@ -208,7 +209,8 @@ func (im *importer) readChoices() error {
 		key, heading, _ := strings.Cut(choice, "=")
 		f := slices.IndexFunc(keys, func(known string) bool { return fold(known) == fold(key) })
 		if f < 0 || fold(heading) == "" {
-			return fmt.Errorf("--column %.60q is not KEY=HEADING, with one of the keys %s", choice, strings.Join(keys, ", "))
+			return fmt.Errorf("--column %.60q is not KEY=HEADING, with one of the keys %s",
+				choice, strings.Join(keys, ", "))
 		}
 		im.told[fold(heading)] = field(f)
 	}

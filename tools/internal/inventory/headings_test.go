@@ -64,7 +64,8 @@ func TestColumnsAreReadAsTheirHeadingsSay(t *testing.T) {
 		{siteWith("Ellipsoidal height (m)", "500"), "height_m = 500", sea},
 		{siteWith("Height above sea level,Height above ground", "500,25"), "height_m = 565", sea},
 
-		{siteWith("Gelände (ft),Träger", "1000,10"), "height_m = 314.8", Options{Columns: []string{"ground_m=gelände (ft)", "mast_m=Träger"}}},
+		{siteWith("Gelände (ft),Träger", "1000,10"), "height_m = 314.8",
+			Options{Columns: []string{"ground_m=gelände (ft)", "mast_m=Träger"}}},
 		{siteWith("Elevation,Height", "20,25"), "height_m = 45", Options{Columns: []string{"mast_m=Height"}}},
 		{siteWith("Elevation,Height", "20,25"), "height_m = 25", Options{Columns: []string{"height_m=Height"}}},
 		{siteWith("height_m,Roof height", "20,25"), "height_m = 20", Options{Ignore: []string{"roof height"}}},
@@ -143,7 +144,8 @@ func TestAWorkbookGivesWhatItsListsDo(t *testing.T) {
 		t.Fatal(err)
 	}
 	book := excelize.NewFile()
-	for _, sheet := range [][2]string{{"Sheet1", "Site\nAsk us first\n"}, {"Cells", cellHead + cellRow}, {"Sites", siteHead + siteRow}} {
+	for _, sheet := range [][2]string{{"Sheet1", "Site\nAsk us first\n"}, {"Cells", cellHead + cellRow},
+		{"Sites", siteHead + siteRow}} {
 		_, _ = book.NewSheet(sheet[0])
 		for i, line := range strings.Split(sheet[1], "\n") {
 			_ = book.SetSheetRow(sheet[0], fmt.Sprint("B", i+2), new(strings.Split(line, ",")))

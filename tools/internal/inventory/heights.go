@@ -29,7 +29,8 @@ func (r *tableReader) settleHeightColumns() {
 		if below {
 			h.seaLevel = false
 			r.columns[mast], r.columns[height] = h, column{}
-			r.remark("%s: %.60q is under %.60q, so it is taken as the antenna's height above the ground", r.path, h.heading, g.heading)
+			r.remark("%s: %.60q is under %.60q, so it is taken as the antenna's height above the ground",
+				r.path, h.heading, g.heading)
 		} else if !clear && !ownKeys {
 			r.table.Fail("%.60q may be the antenna's height above %.60q, or include it: say which, with "+
 				"--column %.70q or --column %.70q", h.heading, g.heading, "mast_m="+h.heading, "height_m="+h.heading)
@@ -38,7 +39,8 @@ func (r *tableReader) settleHeightColumns() {
 		r.table.Fail("%.60q may be the height of the ground under %.60q, or of the antenna: say which, with "+
 			"--column %.70q or --ignore %.60q", h.heading, m.heading, "ground_m="+h.heading, m.heading)
 	case g.name != "" && m.name != "" && meaningOf(g.heading).field == bareAltitude && !r.isTold(g):
-		r.remark("%s: %.60q is taken as the ground's height, and %.60q as the antenna's above it", r.path, g.heading, m.heading)
+		r.remark("%s: %.60q is taken as the ground's height, and %.60q as the antenna's above it",
+			r.path, g.heading, m.heading)
 	}
 	for _, f := range []field{height, ground} {
 		c := r.columns[f]
@@ -107,7 +109,8 @@ func (im *importer) completeHeight(e *entry) error {
 	for f, lacking := range map[field]field{mast: ground, ground: mast} {
 		if e.has(f) && !im.halfHeights {
 			im.halfHeights = true
-			im.remark("%v: has %s but no %s, so it and any like it get --height-m", e.from, fields[f].key, fields[lacking].key)
+			im.remark("%v: has %s but no %s, so it and any like it get --height-m",
+				e.from, fields[f].key, fields[lacking].key)
 		}
 	}
 	return nil
@@ -121,7 +124,8 @@ func (im *importer) toEllipsoid(e *entry, f field) (err error) {
 	}
 	if im.geoid == nil {
 		if im.geoid, err = geoid.Open(cmp.Or(im.Geoid, geoid.EGM96)); err != nil {
-			return fmt.Errorf("heights above sea level need a geoid: %w; install proj-data, or name a grid with --geoid", err)
+			return fmt.Errorf("heights above sea level need a geoid: %w; "+
+				"install proj-data, or name a grid with --geoid", err)
 		}
 	}
 	undulation, err := im.geoid.Undulation(e.number(lat), e.number(lon))

@@ -167,7 +167,8 @@ func (im *importer) placed() (n netmap.Network) {
 	list := func(es entries, name func(*entry) string) (places []netmap.Place) {
 		for _, e := range es.list {
 			if e.has(lat) {
-				places = append(places, netmap.Place{Name: name(e), Point: geo.Point{Lat: e.number(lat), Lon: e.number(lon)}})
+				at := geo.Point{Lat: e.number(lat), Lon: e.number(lon)}
+				places = append(places, netmap.Place{Name: name(e), Point: at})
 			}
 		}
 		return places

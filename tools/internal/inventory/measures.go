@@ -100,7 +100,8 @@ func (r *tableReader) readMeasure(f field) string {
 	}
 	switch {
 	case parts != nil && written.worth != 0 && c.unit.worth != 0 && written.worth != c.unit.worth:
-		t.Fail("%s: %.40q is in %s, but its column %.40q is in %s", fields[f].key, parts[0], written.name, c.heading, c.unit.name)
+		t.Fail("%s: %.40q is in %s, but its column %.40q is in %s",
+			fields[f].key, parts[0], written.name, c.heading, c.unit.name)
 	case parts != nil && written.worth != 0 && !strings.HasSuffix(c.name, "_"+parts[2]):
 		number = textfile.Cell(t, c.name, func(string) (float64, error) { return textfile.ParseNumber(parts[1]) })
 	default:

@@ -63,7 +63,8 @@ func (im *importer) readTable(ctx context.Context, path string, table *textfile.
 		im.warn("%s: no bsic has a digit 8 or 9: if they are written as NCC then BCC, import again with --octal-bsic", path)
 	}
 	if r.padded != "" {
-		im.remark("%s: identities such as %s are read as decimal: if they are hexadecimal, use --hex-ids", path, r.padded)
+		im.remark("%s: identities such as %s are read as decimal: if they are hexadecimal, use --hex-ids",
+			path, r.padded)
 	}
 	r.closeAccount()
 	return cmp.Or(table.Err(), r.refusal)

@@ -106,7 +106,8 @@ func (p panel) drawGrid() {
 	eachLine(p.centre.Lon, p.lonSpan, func(lon float64, decimals int) {
 		x := p.at(geo.Point{Lon: lon}).X
 		p.StrokeLine2(gridLine, x, p.Min.Y, x, p.Max.Y)
-		write(p.Canvas, vg.Point{X: x, Y: p.Min.Y - 9}, 9, text.XCenter, degrees(math.Remainder(lon, 360), decimals, "EW"))
+		write(p.Canvas, vg.Point{X: x, Y: p.Min.Y - 9}, 9, text.XCenter,
+			degrees(math.Remainder(lon, 360), decimals, "EW"))
 	})
 	p.StrokeLines(draw.LineStyle{Color: faint, Width: 0.8},
 		[]vg.Point{p.Min, {X: p.Max.X, Y: p.Min.Y}, p.Max, {X: p.Min.X, Y: p.Max.Y}, p.Min})

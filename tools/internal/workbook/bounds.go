@@ -28,7 +28,8 @@ const (
 // take a sheet that breaks off for one that ends there.
 func checkArchive(name string) error {
 	if info, err := os.Stat(name); err == nil && info.Size() > maxFileBytes {
-		return fmt.Errorf("too large: %d bytes, and the limit for a workbook is %d: save it as CSV", info.Size(), maxFileBytes)
+		return fmt.Errorf("too large: %d bytes, and the limit for a workbook is %d: save it as CSV",
+			info.Size(), maxFileBytes)
 	}
 	archive, err := zip.OpenReader(name)
 	if err != nil {
@@ -39,7 +40,8 @@ func checkArchive(name string) error {
 	isWorkbook := false
 	for _, part := range archive.File {
 		if unpacked += min(part.UncompressedSize64, maxUnpackedBytes+1); unpacked > maxUnpackedBytes {
-			return fmt.Errorf("too large unpacked: the limit for a workbook is %d bytes: save it as CSV", maxUnpackedBytes)
+			return fmt.Errorf("too large unpacked: the limit for a workbook is %d bytes: save it as CSV",
+				maxUnpackedBytes)
 		}
 		isWorkbook = isWorkbook || strings.HasSuffix(strings.ToLower(part.Name), "workbook.xml")
 	}
@@ -122,7 +124,8 @@ func (c *counts) count(open []string) error {
 	case len(open) > maxDepth:
 		return errors.New("is nested too deep")
 	case c.kept > maxKeptElements:
-		return fmt.Errorf("too many texts, formulas and styles: the limit is %d elements: save it as CSV", maxKeptElements)
+		return fmt.Errorf("too many texts, formulas and styles: the limit is %d elements: save it as CSV",
+			maxKeptElements)
 	case c.rowValues > maxRowValues:
 		return fmt.Errorf("too many values in a row: the limit is %d", maxRowValues)
 	}

@@ -100,7 +100,8 @@ func Read(path string) (sheets []Sheet, err error) {
 		}
 		room -= len(text)
 		if visible, _ := book.GetSheetVisible(name); len(bytes.Trim(text, ",\n")) > 0 {
-			sheets = append(sheets, Sheet{Name: fmt.Sprintf("%s, sheet %.40q", path, name), Hidden: !visible, Text: text})
+			name = fmt.Sprintf("%s, sheet %.40q", path, name)
+			sheets = append(sheets, Sheet{Name: name, Hidden: !visible, Text: text})
 		}
 	}
 	return sheets, nil
@@ -139,7 +140,8 @@ func sheetText(book *excelize.File, name string, room int) ([]byte, error) {
 		}
 		_ = out.Write(cells) // into memory
 		if out.Flush(); text.Len() > room {
-			return nil, fmt.Errorf("too large as text: the limit is %d bytes for all sheets; save it as CSV", maxUnpackedBytes)
+			return nil, fmt.Errorf("too large as text: the limit is %d bytes for all sheets; save it as CSV",
+				maxUnpackedBytes)
 		}
 	}
 	return text.Bytes(), held.Error()
