@@ -119,6 +119,11 @@ func (p *parser) read(line string) {
 	if comment := strings.IndexAny(line, "!#"); comment >= 0 {
 		line = line[:comment]
 	}
+	const longest = 1 << 20 // our own limit: its words would take eight times as much
+	if len(line) > longest {
+		p.fail("is too long: the limit is %d bytes", longest)
+		return
+	}
 	words := strings.Fields(line)
 	if len(words) == 0 {
 		return

@@ -12,7 +12,7 @@ type Key struct {
 	required  bool
 	companion string // a key that must be given with this one
 	read      func(*Node) error
-	show      func() any // a value, []any, shownTable or []shownTable; nil if unset
+	show      func() any // a value, []any, shownTable or shownTables; nil if unset
 }
 
 // Needs makes the key one that must be given with companion.
@@ -39,7 +39,7 @@ func (k Key) OmitEmpty() Key {
 	show := k.show
 	k.show = func() any {
 		shown := show()
-		if tables, ok := shown.([]shownTable); ok && len(tables) == 0 {
+		if tables, ok := shown.(shownTables); ok && tables.count == 0 {
 			return nil
 		}
 		if items, ok := shown.([]any); ok && len(items) == 0 {
@@ -161,12 +161,10 @@ func Sections[T any](name string, field *[]T, defaults T, limit int, keysOf func
 			return nil
 		},
 		show: func() any {
-			shown := make([]shownTable, len(*field))
-			for i := range shown {
+			return shownTables{len(*field), func(i int) shownTable {
 				item = (*field)[i]
-				shown[i] = showTable(keys)
-			}
-			return shown
+				return showTable(keys)
+			}}
 		},
 	}
 }

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"iter"
+	"slices"
 	"strconv"
 
 	"github.com/utdoa/utdoa/dsp/unit"
@@ -11,6 +13,20 @@ import (
 
 // shownTable is a table as it was understood, in the order of its keys.
 type shownTable []shownKey
+
+// shownTables makes its tables one at a time: there may be half a million. Each serves until the next.
+type shownTables struct {
+	count int
+	at    func(i int) shownTable
+}
+
+func (t shownTables) all(yield func(shownTable) bool) {
+	for i := range t.count {
+		if !yield(t.at(i)) {
+			return
+		}
+	}
+}
 
 type shownKey struct {
 	name  string
@@ -39,8 +55,8 @@ func (t shownTable) appendTOML(out []byte, path string) []byte {
 		switch value := k.value.(type) {
 		case shownTable:
 			out = value.appendTOML(fmt.Appendf(out, "\n[%s%s]\n", path, k.name), path+k.name+".")
-		case []shownTable:
-			for _, table := range value {
+		case shownTables:
+			for table := range value.all {
 				out = table.appendTOML(fmt.Appendf(out, "\n[[%s%s]]\n", path, k.name), path+k.name+".")
 			}
 		case unit.GPSTime:
@@ -55,13 +71,13 @@ func (t shownTable) appendTOML(out []byte, path string) []byte {
 func appendJSON(out []byte, value any) []byte {
 	switch value := value.(type) {
 	case shownTable:
-		return appendJoined(out, "{}", value, func(out []byte, k shownKey) []byte {
+		return appendJoined(out, "{}", slices.Values(value), func(out []byte, k shownKey) []byte {
 			return appendJSON(append(strconv.AppendQuote(out, k.name), ':'), k.value)
 		})
-	case []shownTable:
-		return appendJoined(out, "[]", value, func(out []byte, t shownTable) []byte { return appendJSON(out, t) })
+	case shownTables:
+		return appendJoined(out, "[]", value.all, func(out []byte, t shownTable) []byte { return appendJSON(out, t) })
 	case []any:
-		return appendJoined(out, "[]", value, appendJSON)
+		return appendJoined(out, "[]", slices.Values(value), appendJSON)
 	case unit.GPSTime:
 		return strconv.AppendQuote(out, value.String())
 	case int64:
@@ -76,10 +92,11 @@ func appendJSON(out []byte, value any) []byte {
 	return bytes.TrimSuffix(buffer.Bytes(), []byte("\n"))
 }
 
-func appendJoined[T any](out []byte, brackets string, items []T, appendItem func([]byte, T) []byte) []byte {
+func appendJoined[T any](out []byte, brackets string, items iter.Seq[T], appendItem func([]byte, T) []byte) []byte {
 	out = append(out, brackets[0])
-	for i, item := range items {
-		if i > 0 {
+	empty := len(out)
+	for item := range items {
+		if len(out) > empty {
 			out = append(out, ", "...)
 		}
 		out = appendItem(out, item)

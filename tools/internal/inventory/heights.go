@@ -24,14 +24,14 @@ func (r *tableReader) settleHeightColumns() {
 	h, g, m := r.columns[height], r.columns[ground], r.columns[mast]
 	switch {
 	case r.isBare(h) && g.name != "" && m.name == "":
-		below, clear := compareHeights(h, g)
+		below, noMasts := compareHeights(h, g)
 		ownKeys := fold(g.heading) == fold(fields[ground].key) || fold(g.heading) == "ground"
 		if below {
 			h.seaLevel = false
 			r.columns[mast], r.columns[height] = h, column{}
 			r.remark("%s: %.60q is under %.60q, so it is taken as the antenna's height above the ground",
 				r.path, h.heading, g.heading)
-		} else if !clear && !ownKeys {
+		} else if !noMasts && !ownKeys {
 			r.table.Fail("%.60q may be the antenna's height above %.60q, or include it: say which, with "+
 				"--column %.70q or --column %.70q", h.heading, g.heading, "mast_m="+h.heading, "height_m="+h.heading)
 		}
@@ -62,7 +62,7 @@ func (r *tableReader) isBare(c column) bool {
 }
 
 // compareHeights reports whether some height is below its ground, and whether all are too great for masts.
-func compareHeights(heights, grounds column) (below, clear bool) {
+func compareHeights(heights, grounds column) (below, noMasts bool) {
 	if len(heights.sample) != len(grounds.sample) {
 		return false, false
 	}
@@ -73,13 +73,13 @@ func compareHeights(heights, grounds column) (below, clear bool) {
 		}
 		return x * cmp.Or(c.unit.worth, 1)
 	}
-	clear = true
+	noMasts = true
 	for row := range heights.sample {
 		h, g := metres(heights, row), metres(grounds, row)
 		below = below || h < g
-		clear = clear && g > usualMastM && h >= g
+		noMasts = noMasts && g > usualMastM && h >= g
 	}
-	return below, clear
+	return below, noMasts
 }
 
 // completeHeight brings an entry's heights to the ellipsoid, and derives its antenna's.
