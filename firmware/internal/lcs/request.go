@@ -4,11 +4,11 @@ import (
 	"context"
 	"crypto/sha256"
 	"crypto/subtle"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
-	"time"
 
 	"github.com/utdoa/utdoa/firmware/internal/throttle"
 )
@@ -33,18 +33,32 @@ type Client struct {
 	Services     []Service
 	Allow        []netip.Prefix // where from; empty is anywhere
 	ReportURL    string         // where reports go; empty for none
+	ReportIn     uint8          // the version of MLP, counted from 3.1
 }
 
 // May reports whether the client has the right to a service.
 func (c *Client) May(s Service) bool { return c != nil && slices.Contains(c.Services, s) }
+
+func (c *Client) allows(from netip.Addr) bool { return len(c.Allow) == 0 || Within(c.Allow, from) }
+
+// Certified returns the client whose ID a verified certificate bears, as its common name or a DNS name.
+func (c *Core) Certified(certificate *x509.Certificate, from netip.Addr) (*Client, error) {
+	for i := range c.Settings.Clients {
+		client := &c.Settings.Clients[i]
+		named := client.ID == certificate.Subject.CommonName || slices.Contains(certificate.DNSNames, client.ID)
+		if named && client.allows(from) {
+			return client, nil
+		}
+	}
+	return nil, Unauthorised
+}
 
 // Authenticate returns the client of the settings that has these credentials. A source of wrong ones is slowed.
 func (c *Core) Authenticate(ctx context.Context, id, password string, from netip.Addr) (*Client, error) {
 	var found *Client
 	for i := range c.Settings.Clients {
 		client := &c.Settings.Clients[i]
-		allowed := len(client.Allow) == 0 || Within(client.Allow, from)
-		if client.ID == id && SameSecret(client.Password, password) && allowed {
+		if client.ID == id && SameSecret(client.Password, password) && client.allows(from) {
 			found = client
 		}
 	}
@@ -68,25 +82,6 @@ func Within(prefixes []netip.Prefix, address netip.Addr) bool {
 	return slices.ContainsFunc(prefixes, func(p netip.Prefix) bool { return p.Contains(address.Unmap()) })
 }
 
-// QoP is the quality of position that is wanted. Zero leaves a field open.
-type QoP struct {
-	Horizontal, Vertical float64       // m
-	MaxAge               time.Duration // of a cached answer; 0 wants a new one
-	ResponseTime         time.Duration
-	LowDelay             bool // the first answer will do
-}
-
-// Accurate reports whether an accuracy was asked for, and a has it.
-func (q QoP) Accurate(a Answer) bool { return q.Horizontal > 0 && q.allows(a) }
-
-func (q QoP) allows(a Answer) bool {
-	if a.Shape == nil {
-		return a.Civic != nil
-	}
-	return (q.Horizontal == 0 || a.Shape.Radius() <= q.Horizontal) &&
-		(q.Vertical == 0 || a.Shape.HasAltitude && a.Shape.AltitudeError <= q.Vertical)
-}
-
 // Moment says which of a caller's positions is wanted.
 type Moment uint8
 
@@ -106,6 +101,8 @@ type Request struct {
 	Target         Target
 	QoP            QoP
 	Moment         Moment
+
+	Method string // of the answer, for the counts: Locate sets it, as may a front before it ends a session
 }
 
 // Cause is why there is no answer. Wrap it to say more, but never a position:
@@ -121,6 +118,7 @@ const (
 	Timeout
 	ProtocolError
 	MethodFailure
+	Inaccurate // there is a position, but the client wants none that misses its accuracy
 	Cancelled
 	Overloaded
 	Unauthorised
@@ -130,7 +128,7 @@ const (
 func (c Cause) Error() string {
 	return [...]string{
 		"no method applies", "unknown target", "system failure", "target unreachable", "timed out", "protocol error",
-		"position method failure", "cancelled", "overloaded", "unauthorised", "denied",
+		"position method failure", "accuracy not attained", "cancelled", "overloaded", "unauthorised", "denied",
 	}[c]
 }
 

@@ -1,7 +1,9 @@
 package inventory
 
 import (
+	"encoding/binary"
 	"fmt"
+	"slices"
 	"strconv"
 )
 
@@ -20,34 +22,65 @@ func (p place) String() string {
 
 // value is empty if it is not known.
 type value struct {
-	text string
-	from place
+	text     string
+	from     *place
+	seaLevel bool // a height that is yet to be brought to the ellipsoid
 }
 
-// entry is a cell or an LMU.
+// entry is a cell or an LMU. There may be a million, so its values are packed: each is its field,
+// the index of its origin, its seaLevel, four bytes of length, and its text. A field's last one counts.
 type entry struct {
-	values [fieldCount]value
-	from   place // its first row
-	latest place // its row in the last file that had one
+	packed  string
+	origins []*place
+	from    *place // its first row
+	latest  *place // its row in the last file that had one
 }
 
-func (e *entry) has(f field) bool { return e.values[f].text != "" }
+const valueHead = 7 // bytes before a packed value's text
+
+func (e *entry) get(f field) (v value) {
+	for rest := e.packed; rest != ""; {
+		end := valueHead + binary.LittleEndian.Uint32([]byte(rest[3:valueHead]))
+		if field(rest[0]) == f {
+			v = value{text: rest[valueHead:end], from: e.origins[rest[1]], seaLevel: rest[2] != 0}
+		}
+		rest = rest[end:]
+	}
+	return v
+}
+
+func (e *entry) set(f field, v value) {
+	if v.text == "" && !e.has(f) {
+		return
+	}
+	if !slices.Contains(e.origins, v.from) {
+		e.origins = append(e.origins, v.from)
+	}
+	head := [valueHead]byte{byte(f), byte(slices.Index(e.origins, v.from))}
+	if v.seaLevel {
+		head[2] = 1
+	}
+	binary.LittleEndian.PutUint32(head[3:], uint32(len(v.text)))
+	e.packed += string(head[:]) + v.text
+}
+
+func (e *entry) has(f field) bool { return e.get(f).text != "" }
 
 func (e *entry) number(f field) float64 {
-	x, _ := strconv.ParseFloat(e.values[f].text, 64) // written by decimal
+	x, _ := strconv.ParseFloat(e.get(f).text, 64) // written by decimal
 	return x
 }
 
 // fill sets a value unless it is known already.
 func (e *entry) fill(f field, v value) {
 	if !e.has(f) {
-		e.values[f] = v
+		e.set(f, v)
 	}
 }
 
 func (e *entry) fillFrom(other *entry, which ...field) {
 	for _, f := range which {
-		e.fill(f, other.values[f])
+		e.fill(f, other.get(f))
 	}
 }
 

@@ -19,11 +19,14 @@ type session struct {
 	cancel   context.CancelCauseFunc
 	attached chan struct{} // signals a new leg
 
+	knowsDeadline bool // the client's, which LCS-AP does not carry
+
 	// Under the server's lock.
 	leg     *leg // nil between MMEs
 	anchor  *Anchor
 	best    *lcs.Answer
 	methods *lcsap.PositioningData // of best
+	oldFix  *lcs.Answer
 	over    bool
 }
 
@@ -118,7 +121,11 @@ func (n *session) run(permitted bool, wanted lcsap.LocationType) {
 	if n.ctx.Err() != nil {
 		err = context.Cause(n.ctx)
 	}
-	end(n.respond(ctx, !assist, err))
+	err = n.respond(ctx, !assist, err)
+	if best := n.known(); best != nil && err == nil && !assist {
+		n.request.Method = best.Method
+	}
+	end(err)
 }
 
 // respond closes the MME's request, and returns how the session ended.
