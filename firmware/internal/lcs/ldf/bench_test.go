@@ -7,9 +7,11 @@ import (
 	"net/netip"
 	"runtime"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/utdoa/utdoa/dsp/testenv"
 	"github.com/utdoa/utdoa/firmware/internal/flap"
 	"github.com/utdoa/utdoa/firmware/internal/flap/flaptest"
 )
@@ -33,22 +35,35 @@ func (c crowd) After(t time.Time, most int) (records []flap.Record) {
 	return records
 }
 
-// resynchronise returns the peak of the heap, and the round trips of heartbeats meanwhile, in order.
-func resynchronise(b *testing.B, terminals crowd) (heap uint64, beats []time.Duration) {
-	runtime.GC()
-	address, stopAMF := flaptest.Serve(b, flap.Options{}, terminals)
+// counted tells how far a resynchronisation has come.
+type counted struct {
+	crowd
+	sent atomic.Int64
+}
+
+func (c *counted) After(t time.Time, most int) []flap.Record {
+	records := c.crowd.After(t, most)
+	c.sent.Add(int64(len(records)))
+	return records
+}
+
+// resynchronise returns the heap's peak in each quarter of the terminals, and the round trips of heartbeats, in order.
+func resynchronise(b *testing.B, terminals int64) (heap [4]uint64, beats []time.Duration) {
+	source := &counted{crowd: crowd(terminals)}
+	address, stopAMF := flaptest.Serve(b, flap.Options{}, source)
 	defer stopAMF()
 	f, stop := start(b, b.TempDir(), "heartbeat = '100ms'\n"+amfSection("one", address, notifyOnly))
 	defer stop()
 	l := f.links[0]
 	eventually(b, "a session", func() bool { return l.client.Load() != nil })
-	for client := l.client.Load(); ; time.Sleep(100 * time.Millisecond) {
+	for client := l.client.Load(); ; time.Sleep(50 * time.Millisecond) {
 		began := time.Now()
 		must(b, client.Heartbeat(b.Context())) // which fails if the session was ever lost
 		beats = append(beats, time.Since(began))
 		var memory runtime.MemStats
 		runtime.ReadMemStats(&memory)
-		heap = max(heap, memory.HeapInuse)
+		quarter := min(3, 4*source.sent.Load()/terminals)
+		heap[quarter] = max(heap[quarter], memory.HeapInuse)
 		if mark, _ := l.shelf.Mark(); mark.Run != "" {
 			break
 		}
@@ -62,12 +77,12 @@ func resynchronise(b *testing.B, terminals crowd) (heap uint64, beats []time.Dur
 
 func BenchmarkResynchronise(b *testing.B) {
 	for b.Loop() {
-		small, _ := resynchronise(b, 250_000)
-		began := time.Now()
+		began := testenv.CPUTime()
 		heap, beats := resynchronise(b, 1_000_000)
-		b.ReportMetric(time.Since(began).Seconds(), "s/million")
-		b.ReportMetric(float64(heap)/1e6, "heap-MB")
-		b.ReportMetric(float64(heap)/float64(small), "heap/heap-of-a-quarter")
+		b.ReportMetric((testenv.CPUTime() - began).Seconds(), "CPU-s")
+		for i, peak := range heap {
+			b.ReportMetric(float64(peak)/1e6, fmt.Sprintf("heap-MB-quarter-%d", i+1))
+		}
 		b.ReportMetric(beats[len(beats)/2].Seconds()*1e3, "median-beat-ms")
 		b.ReportMetric(beats[len(beats)-1].Seconds()*1e3, "worst-beat-ms")
 	}

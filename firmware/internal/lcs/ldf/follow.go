@@ -10,9 +10,10 @@ import (
 	"github.com/utdoa/utdoa/firmware/internal/lcs/ldf/cache"
 )
 
-// A transaction costs two flushes to disk, and holds its records in memory.
+// A transaction costs two flushes to disk, and holds every page that it changes in memory. MAC addresses
+// come in no order, so in a large cache each record changes a page of the index of its own.
 const (
-	batchRecords = 8192
+	batchRecords = 1024
 	batchOctets  = 2 << 20
 )
 
