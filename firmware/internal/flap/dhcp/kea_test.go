@@ -14,8 +14,8 @@ import (
 
 const (
 	header4 = "address,hwaddr,client_id,valid_lifetime,expire,subnet_id,fqdn_fwd,fqdn_rev,hostname,state,user_context\n"
-	header6 = "address,duid,valid_lifetime,expire,subnet_id,pref_lifetime,lease_type,iaid,prefix_len,fqdn_fwd,fqdn_rev," +
-		"hostname,hwaddr,state,user_context,hwtype,hwaddr_source,pool_id\n"
+	header6 = "address,duid,valid_lifetime,expire,subnet_id,pref_lifetime,lease_type,iaid,prefix_len," +
+		"fqdn_fwd,fqdn_rev,hostname,hwaddr,state,user_context,hwtype,hwaddr_source,pool_id\n"
 	// A router's uplink, and behind it port p1 of sw.
 	relays6 = `{"ISC": {"relay-info": [{"hop": 1, "options": "0x001200027570"},` +
 		`{"hop": 0, "options": "0x00120002703100250006000000097377"}]}}`
@@ -26,12 +26,13 @@ var granted = time.Now().Unix()
 func escape(text string) string { return strings.ReplaceAll(text, ",", "&#x2c") }
 
 func row4(host int, lifetime int64, circuit string) string {
-	return fmt.Sprintf(`192.0.2.%d,02:00:00:00:00:07,,%d,%d,1,0,0,,0,{ "ISC": { "relay-agent-info": "0x01%02X%X" } }`+"\n",
-		host, lifetime, granted+lifetime, len(circuit), circuit)
+	const row = `192.0.2.%d,02:00:00:00:00:07,,%d,%d,1,0,0,,0,{ "ISC": { "relay-agent-info": "0x01%02X%X" } }`
+	return fmt.Sprintf(row+"\n", host, lifetime, granted+lifetime, len(circuit), circuit)
 }
 
 func row6(address string, kind, length int, context string) string {
-	return fmt.Sprintf("%s,00:03:00:01,7200,%d,1,3600,%d,1,%d,0,0,,,0,%s,,,0\n", address, granted+7200, kind, length, escape(context))
+	return fmt.Sprintf("%s,00:03:00:01,7200,%d,1,3600,%d,1,%d,0,0,,,0,%s,,,0\n",
+		address, granted+7200, kind, length, escape(context))
 }
 
 func (l *Leases) attachment(ip string) string {
@@ -56,7 +57,7 @@ func TestKeasRows(t *testing.T) {
 		"Kea 2.4": {changed(`"0x010162"`, escape(`{"remote-id": "73", "sub-options": "0x010162020173"}`)), ip4, "s b"},
 
 		"IPv6":               {header6 + row6(ip6, 0, 128, relays6), ip6, "sw p1"},
-		"IPv6 of Kea 2.2":    {header6 + row6(ip6, 0, 128, strings.Replace(relays6, "relay-info", "relays", 1)), ip6, "sw p1"},
+		"IPv6 of Kea 2.2":    {header6 + row6(ip6, 0, 128, strings.Replace(relays6, "-info", "s", 1)), ip6, "sw p1"},
 		"an address's /64":   {header6 + row6(ip6, 0, 64, relays6), "2001:db8::8", "none"},
 		"in a prefix":        {header6 + row6("2001:db8:100::", 2, 56, relays6), "2001:db8:100:ff::1", "sw p1"},
 		"outside the prefix": {header6 + row6("2001:db8:100::", 2, 56, relays6), "2001:db8:100:100::1", "none"},

@@ -67,7 +67,8 @@ func start(t *testing.T, text string, log *slog.Logger) *lcs.Core {
 
 func get(t *testing.T, core *lcs.Core, path string, status int, change func(*http.Request)) string {
 	t.Helper()
-	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+core.Addresses()["metrics"]+path, nil)
+	address := "http://" + core.Addresses()["metrics"] + path
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, address, nil)
 	must(t, err)
 	if change != nil {
 		change(request)
@@ -191,7 +192,8 @@ func TestAlarmsAreLoggedWithoutAPort(t *testing.T) {
 		core.Monitor.Watch(func(s *monitor.Status) { s.Link("flap", "dhcp", time.Now().After(mended)) })
 		time.Sleep(2 * time.Minute)
 		synctest.Wait()
-		if text := log.String(); strings.Count(text, `subject="flap dhcp"`) != 2 || !strings.Contains(text, "alarm cleared") {
+		text := log.String()
+		if strings.Count(text, `subject="flap dhcp"`) != 2 || !strings.Contains(text, "alarm cleared") {
 			t.Error(text)
 		}
 	})

@@ -88,7 +88,8 @@ func (d *downloader) round(ctx context.Context) (failure error) {
 	return nil
 }
 
-// fetch returns the edition that it is given, if the server has no newer. Errors leave out the query, which may hold a key.
+// fetch returns the edition that it is given, if the server has no newer.
+// Errors leave out the query, which may hold a key.
 func (d *downloader) fetch(ctx context.Context, address *url.URL, had edition) (edition, error) {
 	name := address.Host + cmp.Or(address.Path, "/")
 	request := (&http.Request{Method: http.MethodGet, URL: address, Header: http.Header{}}).WithContext(ctx)

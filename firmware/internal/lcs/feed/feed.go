@@ -48,7 +48,8 @@ type state struct {
 func newFeed(sky *Sky, s source, trust *tls.Config) *feed {
 	return &feed{
 		source: s, sky: sky, log: sky.log.With("feed", s.name), trust: trust,
-		dial: new(net.Dialer).DialContext, complaints: rate.Sometimes{Interval: logInterval}, state: state{delivered: time.Now()},
+		dial:       new(net.Dialer).DialContext,
+		complaints: rate.Sometimes{Interval: logInterval}, state: state{delivered: time.Now()},
 	}
 }
 

@@ -26,6 +26,7 @@ import (
 	"github.com/utdoa/utdoa/dsp/testenv"
 	"github.com/utdoa/utdoa/dsp/unit"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/gnss"
+	"github.com/utdoa/utdoa/firmware/internal/lcs/gnsssim"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/monitor"
 )
 
@@ -62,8 +63,10 @@ func frameOf(e *gnss.Ephemeris) []byte {
 
 // broadcast sends every GPS satellite's ephemeris each minute, as of the time that at gives.
 func broadcast(w io.Writer, at func() time.Time) {
+	sky := &gnsssim.Sky{Clock: func() unit.GPSTime { return unit.FromUTC(at()) }}
 	for ; ; time.Sleep(time.Minute) {
-		for _, e := range simulated(unit.FromUTC(at())) {
+		healthy, _ := sky.Navigation().Usable(gnss.GPS, sky.Now())
+		for _, e := range healthy {
 			if _, err := w.Write(frameOf(e)); err != nil {
 				return
 			}
@@ -125,7 +128,8 @@ func TestCasters(t *testing.T) {
 			connect(t, s, func(conn net.Conn) {
 				r := must(http.ReadRequest(bufio.NewReader(conn)))
 				user, password, _ := r.BasicAuth()
-				if r.RequestURI != "/EPH" || user+":"+password != "me:none" || !strings.HasPrefix(r.UserAgent(), "NTRIP ") {
+				known := user+":"+password == "me:none" && strings.HasPrefix(r.UserAgent(), "NTRIP ")
+				if r.RequestURI != "/EPH" || !known {
 					t.Errorf("the request is %+v", r)
 				}
 				_, _ = io.WriteString(conn, answer)
@@ -165,13 +169,15 @@ func TestStreamThroughItsFaults(t *testing.T) {
 			}
 			time.Sleep(wait)
 			synctest.Wait()
-			if got := alarmsOf(s); satellites(s, gnss.GPS) != count || !strings.Contains(got, alarm) || alarm == "" && got != "" {
+			got := alarmsOf(s)
+			if satellites(s, gnss.GPS) != count || !strings.Contains(got, alarm) || alarm == "" && got != "" {
 				t.Fatalf("%d satellites and the alarms %q; want %d and %q", satellites(s, gnss.GPS), got, count, alarm)
 			}
 		}
 		sound := func(conn net.Conn) { broadcast(conn, time.Now) }
 		step(nil, 3*time.Hour, 0, "closed the stream")
-		if tries := s.feeds[0].snapshot().failures; tries < 170 || tries > 190 || strings.Count(log.String(), "is down") != 1 {
+		tries := s.feeds[0].snapshot().failures
+		if tries < 170 || tries > 190 || strings.Count(log.String(), "is down") != 1 {
 			t.Errorf("%d attempts in three hours, and the log\n%s", tries, &log)
 		}
 		step(sound, 3*time.Hour+5*time.Minute, 30, "")
@@ -208,7 +214,8 @@ func TestRINEXFromAURL(t *testing.T) {
 		content.Store(&served)
 		return d.round(t.Context())
 	}
-	if err := round(newDownloader(s.feeds[0]), packed.Bytes()); err == nil || !strings.Contains(err.Error(), "certificate") {
+	err := round(newDownloader(s.feeds[0]), packed.Bytes())
+	if err == nil || !strings.Contains(err.Error(), "certificate") {
 		t.Errorf("an unknown authority: %v", err)
 	}
 	s.feeds[0].trust = server.Client().Transport.(*http.Transport).TLSClientConfig

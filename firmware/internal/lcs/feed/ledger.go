@@ -12,9 +12,10 @@ const (
 	// tolerance is the discrepancy, in metres, up to which two ephemerides agree.
 	// Assumed: in six hours of real broadcasts the largest was 8 m.
 	tolerance = 50
-	// earliest is how long before its first use an ephemeris is taken, and memory how long after its last it is a witness.
+	// earliest is how long before its first use an ephemeris is taken.
 	earliest = 30 * time.Minute
-	memory   = 3 * time.Hour
+	// memory is how long after its last use it is still a witness.
+	memory = 3 * time.Hour
 	// maxRecords bounds one satellite's. Galileo, the most frequent, needs 40 of each feed.
 	maxRecords = 40 * (maxFeeds + 1)
 )

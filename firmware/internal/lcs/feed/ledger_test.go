@@ -2,6 +2,7 @@ package feed
 
 import (
 	"log/slog"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -51,15 +52,16 @@ func skyAtNoon(files ...string) *Sky {
 	return s
 }
 
-func simulated(t unit.GPSTime) []*gnss.Ephemeris {
-	healthy, _ := (&gnsssim.Sky{Clock: func() unit.GPSTime { return t }}).Navigation().Usable(gnss.GPS, t)
-	return healthy
+func simulated() *gnss.Ephemeris {
+	healthy, _ := (&gnsssim.Sky{Clock: func() unit.GPSTime { return noon }}).Navigation().Usable(gnss.GPS, noon)
+	return healthy[0]
 }
 
 func TestWhichEphemerisIsTrusted(t *testing.T) {
 	// A name is the kind, and the hours from noon to its Toe.
-	records, base := map[string]*gnss.Ephemeris{}, simulated(noon)[0]
-	for hours, suffix := range map[time.Duration]string{-168: "-168", -3: "-3", -2: "-2", -1: "-1", 0: "0", 1: "1", 24: "24"} {
+	records, base := map[string]*gnss.Ephemeris{}, simulated()
+	for _, hours := range []time.Duration{-168, -3, -2, -1, 0, 1, 24} {
+		suffix := strconv.Itoa(int(hours))
 		for kind, spoil := range map[string]func(*gnss.Ephemeris){
 			"good": func(*gnss.Ephemeris) {}, "bad": func(e *gnss.Ephemeris) { e.M0 += 1e-5 },
 			"slow": func(e *gnss.Ephemeris) { e.Af0 -= 1e-6 }, "drifting": func(e *gnss.Ephemeris) { e.IDot += 1e-9 },
@@ -101,7 +103,7 @@ func TestWhichEphemerisIsTrusted(t *testing.T) {
 }
 
 func TestFloodOfWrongEphemeridesIsBounded(t *testing.T) {
-	s, good := skyAtNoon(), simulated(noon)[0]
+	s, good := skyAtNoon(), simulated()
 	flood := []*gnss.Ephemeris{good}
 	for i := range maxRecords + 20 {
 		wrong := *good

@@ -21,7 +21,8 @@ var (
 	errUnauthorised = errors.New("the server answered 401 Unauthorized: check username and password")
 )
 
-// requestMountpoint asks a caster for a stream in NTRIP 2, which is HTTP, and takes an answer in NTRIP 1 too (RTCM 10410.1).
+// requestMountpoint asks a caster for a stream in NTRIP 2, which is HTTP (RTCM 10410.1).
+// It takes an answer in NTRIP 1 too.
 func requestMountpoint(conn io.ReadWriter, address *url.URL, username, password string) (io.Reader, error) {
 	request := &http.Request{
 		Method: http.MethodGet, URL: address, Close: true,

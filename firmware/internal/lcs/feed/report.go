@@ -89,8 +89,10 @@ func (f *feed) report(status *monitor.Status, doubts int) {
 	status.Flag("feed_up", "Whether a satellite feed brings data.", state.up, "feed", f.name)
 	status.Put("feed_idle_seconds", "Time since it brought a current ephemeris.", idle.Seconds(), "feed", f.name)
 	status.Put("feed_failures_total", "Connections and fetches that failed.", float64(state.failures), "feed", f.name)
-	status.Put("feed_doubted_ephemerides", "Those that contradict others, and are not used.", float64(doubts), "feed", f.name)
-	for kind, count := range map[string]int{"current": state.current, "outdated": state.outdated, "damaged": state.damaged} {
-		status.Put("feed_records_total", "Ephemerides received, repeats too.", float64(count), "feed", f.name, "kind", kind)
+	status.Put("feed_doubted_ephemerides", "Unused, as they contradict others.", float64(doubts), "feed", f.name)
+	kinds := map[string]int{"current": state.current, "outdated": state.outdated, "damaged": state.damaged}
+	for kind, count := range kinds {
+		status.Put("feed_records_total", "Ephemerides received, repeats too.",
+			float64(count), "feed", f.name, "kind", kind)
 	}
 }

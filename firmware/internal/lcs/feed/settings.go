@@ -51,7 +51,7 @@ func (s *Settings) Check(root *setting.Node) error {
 			return tables[i].Child("name").Errorf("the name %q stands for navigation in [core]", filesName)
 		}
 		if f.username != "" && f.address(time.Time{}).Scheme == "tcp" {
-			return tables[i].Child("username").Errorf("a TCP stream takes no username: a caster's URL begins with ntrip://")
+			return tables[i].Child("username").Errorf("a TCP stream takes no username: for a caster, give ntrip://")
 		}
 		if _, err := lcs.Trust(f.authorities); err != nil {
 			return tables[i].Child("ca").Errorf("%w", err)

@@ -17,8 +17,10 @@ import (
 	"github.com/utdoa/utdoa/firmware/internal/lcs/rinex"
 )
 
-// upkeepInterval is how often the files are taken in, and old records let go.
-const upkeepInterval = 5 * time.Second
+const (
+	upkeepInterval = time.Minute     // at which old records are let go
+	filesInterval  = 5 * time.Second // the same where there are files to take in
+)
 
 // Sky is a gnss.Sky on the system clock. Without feeds it is the files, as they are.
 type Sky struct {
@@ -73,13 +75,15 @@ func (s *Sky) Navigation() *gnss.Navigation {
 func (s *Sky) Run(ctx context.Context) {
 	var running sync.WaitGroup
 	defer running.Wait()
+	interval := upkeepInterval
 	if s.files != nil {
+		interval = filesInterval
 		running.Go(func() { s.files.Watch(ctx) })
 	}
 	for _, f := range s.feeds {
 		running.Go(func() { f.run(ctx) })
 	}
-	for sleep(ctx, upkeepInterval) {
+	for sleep(ctx, interval) {
 		s.upkeep()
 	}
 }
@@ -166,7 +170,7 @@ func (s *Sky) logDoubt(r *record) {
 	rival := slices.MaxFunc(r.rivals, func(a, b *record) int { return int(a.standing - b.standing) })
 	metres, _ := r.Discrepancy(rival.Ephemeris)
 	s.log.Warn("an ephemeris contradicts another, and is not used",
-		"feed", r.feed, "satellite", r.Satellite.String(), "toe", r.Toe.UTC(),
+		"feed", r.feed, "satellite", r.String(), "toe", r.Toe.UTC(),
 		"other_feed", rival.feed, "other_toe", rival.Toe.UTC(), "metres", int64(metres))
 }
 

@@ -16,7 +16,8 @@ import (
 	"github.com/utdoa/utdoa/firmware/internal/lcs/rtcm"
 )
 
-// silenceTimeout is how long a stream may go without a frame. Assumed: stations repeat ephemerides within a minute or two.
+// silenceTimeout is how long a stream may go without a frame.
+// Assumed: stations repeat ephemerides within a minute or two.
 const silenceTimeout = 3 * time.Minute
 
 // stream follows one connection's RTCM 3, and returns why it ended.

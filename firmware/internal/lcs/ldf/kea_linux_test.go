@@ -52,8 +52,9 @@ func relay6(t *testing.T, conn *net.UDPConn, kind byte, remote, circuit string) 
 	if kind == solicit {
 		inner = append(inner, option6(rapidCommit)...)
 	}
-	message := slices.Concat([]byte{relayForward, 0}, link, net.ParseIP("fe80::7"), option6(interfaceID, []byte(circuit)...),
-		option6(remoteID, append([]byte{0, 0, 0, 9}, remote...)...), option6(relayMessage, inner...))
+	message := slices.Concat([]byte{relayForward, 0}, link, net.ParseIP("fe80::7"),
+		option6(interfaceID, []byte(circuit)...), option6(remoteID, append([]byte{0, 0, 0, 9}, remote...)...),
+		option6(relayMessage, inner...))
 	reply := make([]byte, 1500)
 	eventually(t, "Kea replies", func() bool {
 		_, err := conn.WriteToUDP(message, &net.UDPAddr{IP: net.ParseIP("2001:db8::1"), Port: 547})

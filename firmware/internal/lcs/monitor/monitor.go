@@ -35,7 +35,7 @@ func New() *Monitor {
 			Namespace: namespace, Name: "requests_total", Help: "Requests and reports that have ended, by outcome.",
 		}, []string{"service", "outcome"}),
 		durations: prometheus.NewHistogramVec(prometheus.HistogramOpts{
-			Namespace: namespace, Name: "session_duration_seconds", Help: "Time spent on a session, whatever its outcome.",
+			Namespace: namespace, Name: "session_duration_seconds", Help: "Time spent on a session of any outcome.",
 			Buckets: []float64{0.1, 0.5, 1, 2, 5, 10, 20, 30, 60, 120},
 		}, []string{"protocol"}),
 		answers: prometheus.NewCounterVec(prometheus.CounterOpts{

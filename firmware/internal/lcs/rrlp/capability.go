@@ -113,7 +113,9 @@ func (c Capabilities) Assistance(sky gnss.Sky, near *gnss.Area, wants gnss.Wants
 	return c.assistance(sky, near, wants, MaxPDU)
 }
 
-func (c Capabilities) assistance(sky gnss.Sky, near *gnss.Area, wants gnss.Wants, maxPDU int) ([]*asn.AssistanceData, error) {
+func (c Capabilities) assistance(
+	sky gnss.Sky, near *gnss.Area, wants gnss.Wants, maxPDU int,
+) ([]*asn.AssistanceData, error) {
 	taken := gnss.Wants{}
 	for system, parts := range wants {
 		taken[system] = parts

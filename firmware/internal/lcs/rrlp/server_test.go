@@ -16,7 +16,8 @@ func TestFirstPDUForSUPL1HoldsAllThatItCan(t *testing.T) {
 	}
 	first, second := segment{segments[0]}, segment{segments[1]}
 	header := first.gps()
-	if first.models() != 16 || second.models() != 14 || len(header.Almanac.AlmanacList) != 30 || header.ReferenceTime == nil {
+	whole := len(header.Almanac.AlmanacList) == 30 && header.ReferenceTime != nil
+	if first.models() != 16 || second.models() != 14 || !whole {
 		t.Errorf("%d and %d models, and %+v", first.models(), second.models(), header)
 	}
 }

@@ -54,7 +54,8 @@ func TestFramesAreFoundAmongNoise(t *testing.T) {
 		stream []byte
 		frames int
 	}{
-		"whole": {stream, 35}, "joined late": {stream[5:], 34}, "cut": {stream[:len(stream)-1], 34}, "a wrong bit": {damaged, 34},
+		"whole": {stream, 35}, "joined late": {stream[5:], 34},
+		"cut": {stream[:len(stream)-1], 34}, "a wrong bit": {damaged, 34},
 		"text and a false preamble": {slices.Concat([]byte("$GPGGA,\r\n\xd3\x03\xff"), stream), 35},
 	} {
 		if got := len(messagesOf(c.stream)); got != c.frames {
@@ -71,7 +72,7 @@ func TestOldEphemerisKeepsItsDate(t *testing.T) {
 	} {
 		for _, late := range []time.Duration{0, gnss.Day, gnss.Week, 52 * gnss.Week} {
 			e, err := new(Decoder).Decode(messages[number], recorded.Add(late))
-			if err != nil || e.Unhealthy || e.Satellite.String()+" "+e.Toe.UTC().Format(time.DateTime) != want {
+			if err != nil || e.Unhealthy || e.String()+" "+e.Toe.UTC().Format(time.DateTime) != want {
 				t.Errorf("%v later: %+v, %v, want %s", late, e, err, want)
 			}
 		}

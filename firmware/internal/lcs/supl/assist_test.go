@@ -92,8 +92,8 @@ func (b *bench) googleReads(pdu []byte) (satellites int) {
 	if err != nil {
 		b.Fatal(err)
 	}
-	data := m.LppMessageBody.C1.ProvideAssistanceData.CriticalExtensions.C1.ProvideAssistanceDataR9.AGnssProvideAssistanceData
-	for _, system := range data.GnssGenericAssistData {
+	data := m.LppMessageBody.C1.ProvideAssistanceData.CriticalExtensions.C1.ProvideAssistanceDataR9
+	for _, system := range data.AGnssProvideAssistanceData.GnssGenericAssistData {
 		for _, satellite := range system.GnssNavigationModel.GnssSatelliteList {
 			if orbit := satellite.GnssOrbitModel.NavKeplerianSet; orbit != nil && orbit.AddNAVparam != nil {
 				satellites++

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"strings"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -42,8 +43,13 @@ func (h *handshakes) complete(conn net.Conn) {
 		return
 	}
 	h.failures.Add(1)
-	if h.lines.Allow() {
-		h.core.Log.Warn("SUPL: the TLS handshake failed; an old version or cipher needs legacy_tls",
-			"port", h.port, "peer", conn.RemoteAddr().String(), "cause", err)
+	if !h.lines.Allow() {
+		return
 	}
+	log := h.core.Log.With("port", h.port, "peer", conn.RemoteAddr().String(), "cause", err)
+	// crypto/tls has no types for these errors.
+	if strings.Contains(err.Error(), "unsupported versions") || strings.Contains(err.Error(), "no cipher suite") {
+		log = log.With("remedy", "an old handset needs legacy_tls and an RSA certificate")
+	}
+	log.Warn("SUPL: the TLS handshake failed")
 }

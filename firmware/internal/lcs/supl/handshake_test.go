@@ -6,7 +6,6 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/pem"
-	"fmt"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -34,7 +33,7 @@ func TestOldTLSNeedsItsSetting(t *testing.T) {
 
 	for _, legacy := range []string{"", "legacy_tls = true"} {
 		const port = "listen = '127.0.0.1:0'\ncert = 'slp.pem'\nkey = 'slp.pem'\n"
-		text := fmt.Sprintf("client = [{id = 'psap', password = %q}]\n[mlp]\n%s[supl]\n%s%s", password, port, port, legacy)
+		text := "client = [{id = 'psap', password = 'open sesame'}]\n[mlp]\n" + port + "[supl]\n" + port + legacy
 		settings, err := daemon.Parse(filepath.Join(dir, "lcsd.toml"), []byte(text))
 		flaptest.Must(t, err)
 		var log strings.Builder
@@ -42,7 +41,9 @@ func TestOldTLSNeedsItsSetting(t *testing.T) {
 		flaptest.Must(t, err)
 		handsets := map[string]*tls.Config{
 			"unsupported versions": {MinVersion: tls.VersionTLS10, MaxVersion: tls.VersionTLS11},
-			"no cipher suite":      {MaxVersion: tls.VersionTLS12, CipherSuites: []uint16{tls.TLS_RSA_WITH_AES_128_CBC_SHA}},
+			"no cipher suite": {
+				MaxVersion: tls.VersionTLS12, CipherSuites: []uint16{tls.TLS_RSA_WITH_AES_128_CBC_SHA},
+			},
 		}
 		for cause, config := range handsets {
 			config.RootCAs, config.ServerName = trust.RootCAs, "slp"
@@ -58,7 +59,8 @@ func TestOldTLSNeedsItsSetting(t *testing.T) {
 		}
 		flaptest.Must(t, core.Close())
 		for cause := range handsets {
-			if strings.Contains(log.String(), cause) != (legacy == "") {
+			told := strings.Contains(log.String(), cause) && strings.Count(log.String(), "legacy_tls") == 2
+			if told != (legacy == "") {
 				t.Errorf("with %q, for %q the log is\n%s", legacy, cause, &log)
 			}
 		}

@@ -197,7 +197,8 @@ func TestCertificateMustNameThePeer(t *testing.T) {
 	}
 	_, address := serve(t, Config{Transport: own, Log: slog.New(slog.NewTextHandler(log, nil))})
 	nameless := transport.Config{Mode: transport.TCP, TLS: &tls.Config{RootCAs: pool, ServerName: "gmlc"}}
-	for cause, peer := range map[string]transport.Config{"unknown authority": stranger, "provide a certificate": nameless} {
+	refused := map[string]transport.Config{"unknown authority": stranger, "provide a certificate": nameless}
+	for cause, peer := range refused {
 		if _, err := greet(t, peer, address, "mme", 0); err == nil {
 			t.Fatalf("a peer was let in: %s", cause)
 		}

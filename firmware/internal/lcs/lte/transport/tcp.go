@@ -38,7 +38,8 @@ func withoutAuthorityNames(config *tls.Config) *tls.Config {
 	unnamed.ClientAuth, unnamed.ClientCAs = tls.RequireAnyClientCert, nil
 	unnamed.VerifyConnection = func(state tls.ConnectionState) error {
 		options := x509.VerifyOptions{
-			Roots: config.ClientCAs, Intermediates: x509.NewCertPool(), KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},
+			Roots: config.ClientCAs, Intermediates: x509.NewCertPool(),
+			KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},
 		}
 		for _, intermediate := range state.PeerCertificates[1:] { // one was required
 			options.Intermediates.AddCert(intermediate)
