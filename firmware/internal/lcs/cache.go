@@ -67,16 +67,6 @@ func (k *cache) get(id ID, now time.Time) (Answer, bool) {
 	return Answer{}, false
 }
 
-// latest returns the newest answer under any of one caller's identities.
-func (k *cache) latest(ids []ID, now time.Time) (newest Answer, found bool) {
-	for _, id := range ids {
-		if answer, ok := k.get(id, now); ok && (!found || answer.Time.After(newest.Time)) {
-			newest, found = answer, true
-		}
-	}
-	return newest, found
-}
-
 // expire keeps positions from staying in the memory of an idle server.
 func (k *cache) expire(ctx context.Context) {
 	for tick := time.Tick(time.Minute); ; {

@@ -17,7 +17,10 @@ type Directory interface {
 // Call is an emergency call. Its ESQK passes to nobody else before Release.
 type Call interface {
 	IDs() []ID
-	Reported() *Answer // the network's latest word on where the caller is, or nil
+	// Key is the one of IDs that no other call has. Two calls may share an MSISDN, or a cloned IMEI.
+	Key() ID
+	// Reported returns the network's first and latest word on where the caller is. Either may be nil.
+	Reported() (initial, latest *Answer)
 	Ended() bool
 	Release()
 }
@@ -36,6 +39,9 @@ type caller struct {
 // identify does not wait. Release the caller.
 func (c *Core) identify(ctx context.Context, r *Request) (*caller, error) {
 	who := &caller{asked: r}
+	if r.Target.contradictory() {
+		return who, ErrTwoCallers
+	}
 	if r.Service != Emergency || len(r.Target.IDs) == 0 {
 		return who, nil
 	}
@@ -93,24 +99,18 @@ func (who *caller) request() *Request {
 	return &r
 }
 
-// cacheKeys returns the identities under which the caller's position is kept. A client's word that
+// cacheKey returns the identity under which the caller's position is kept, if any. A client's word that
 // two identities are one person's holds for its own request only, and an ESQK only during its call.
-func (who *caller) cacheKeys() []ID {
+func (who *caller) cacheKey() (key ID, ok bool) {
 	r := who.asked
-	if r.Service != Emergency || r.Moment == Initial || who.ambiguous {
-		return nil
+	first := r.Target.IDs[0]
+	switch {
+	case r.Service != Emergency || r.Moment == Initial || who.ambiguous:
+		return ID{}, false
+	case who.call != nil:
+		return who.call.Key(), !who.call.Ended() && slices.ContainsFunc(who.call.IDs(), first.same)
 	}
-	if who.call != nil && !who.call.Ended() {
-		proven := who.call.IDs()
-		unproven := func(id ID) bool { return !slices.Contains(proven, id) }
-		if !slices.ContainsFunc(r.Target.IDs, unproven) {
-			return proven
-		}
-	}
-	if first := r.Target.IDs[0]; first.Kind != ESQK && first.Kind != Opaque {
-		return []ID{first}
-	}
-	return nil
+	return first, first.Kind != ESQK && first.Kind != Opaque
 }
 
 // CallOf returns the identities of the emergency call that a request's target has in progress, if any.

@@ -18,13 +18,15 @@ var number, card, key = ID{MSISDN, "447700900123"}, ID{IMSI, "001010000000001"},
 
 // network is a directory of one call, which lasts from one instant to another. It locates nobody.
 type network struct {
-	from, until time.Time
-	held        atomic.Int32
+	from, until     time.Time
+	held            atomic.Int32
+	initial, latest *Answer
 }
 
 func (n *network) Locate(context.Context, *Request) (Answer, error) { return Answer{}, NotApplicable }
 func (n *network) IDs() []ID                                        { return []ID{number, card, key} }
-func (n *network) Reported() *Answer                                { return nil }
+func (n *network) Key() ID                                          { return card }
+func (n *network) Reported() (initial, latest *Answer)              { return n.initial, n.latest }
 func (n *network) Ended() bool                                      { return time.Now().After(n.until) }
 func (n *network) Release()                                         { n.held.Add(-1) }
 
@@ -51,15 +53,15 @@ func (m byNumber) Locate(ctx context.Context, r *Request) (Answer, error) {
 
 func TestEveryIdentityOfACallReachesEveryMethod(t *testing.T) {
 	for name, c := range map[string]struct {
-		ids             []ID
-		from, until     time.Duration
-		wantCachedUnder []ID
+		ids         []ID
+		from, until time.Duration
+		cached      bool
 	}{
-		"by key":             {[]ID{key}, 0, time.Hour, []ID{number, card, key}},
-		"reported late":      {[]ID{card}, time.Second, time.Hour, []ID{number, card, key}},
-		"ends meanwhile":     {[]ID{key}, 0, time.Second, nil},
-		"on a client's word": {[]ID{card, {IP, "192.0.2.1"}}, 0, time.Hour, []ID{card}},
-		"another's key":      {[]ID{{ESQK, "2125110001"}, number}, 0, time.Hour, nil},
+		"by key":          {[]ID{key}, 0, time.Hour, true},
+		"reported late":   {[]ID{card}, time.Second, time.Hour, true},
+		"ends meanwhile":  {[]ID{key}, 0, time.Second, false},
+		"with an address": {[]ID{number, {IP, "192.0.2.1"}}, 0, time.Hour, true},
+		"another's key":   {[]ID{{ESQK, "2125110001"}, number}, 0, time.Hour, false},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
@@ -71,8 +73,8 @@ func TestEveryIdentityOfACallReachesEveryMethod(t *testing.T) {
 				if _, err := core.Locate(t.Context(), r); err != nil || calls.held.Load() != 0 {
 					t.Errorf("%v, and the call is held %d times", err, calls.held.Load())
 				}
-				_, found := core.cache.latest(c.wantCachedUnder, time.Now())
-				if len(core.cache.byID) != len(c.wantCachedUnder) || found != (c.wantCachedUnder != nil) {
+				_, found := core.cache.get(card, time.Now())
+				if found != c.cached || !found && len(core.cache.byID) > 0 {
 					t.Errorf("cached under %v", core.cache.byID)
 				}
 			})
@@ -95,8 +97,8 @@ func TestTheRequestsCellIsTheLastResort(t *testing.T) {
 		"of a channel":    {onChannel, slow{err: MethodFailure}, QoP{}, ByCell},
 		"a fix":           {inCell, fix, QoP{LowDelay: true}, "a"},
 		"accurate enough": {inCell, fix, QoP{Horizontal: 5000}, ByCell},
-		"a refusal":       {inCell, slow{err: Denied, gate: true}, QoP{}, ""},
-		"one in advance":  {inCell, slow{err: Denied, gate: true}, QoP{Horizontal: 5000}, ""},
+		"a refusal":       {inCell, slow{err: Denied, gate: Verifies}, QoP{}, ""},
+		"one in advance":  {inCell, slow{err: Denied, gate: Verifies}, QoP{Horizontal: 5000}, ""},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			r := request("", c.qop)
@@ -106,6 +108,52 @@ func TestTheRequestsCellIsTheLastResort(t *testing.T) {
 				t.Errorf("%s: %q, %v", name, answer.Method, err)
 			}
 		})
+	}
+}
+
+func TestWhatIsKnownSparesTheWaitForASilentHandset(t *testing.T) {
+	const s, whole = time.Second, 30*time.Second - answerMargin
+	for name, c := range map[string]struct {
+		moment Moment
+		qop    QoP
+		want   string
+		took   time.Duration
+	}{
+		"initial":            {Initial, QoP{}, "initial", 0},
+		"last":               {Last, QoP{}, "latest", 0},
+		"young enough":       {Current, QoP{MaxAge: 2 * time.Minute}, "latest", 0},
+		"low delay":          {Current, QoP{LowDelay: true}, "latest", lowDelayWait},
+		"that, with a timer": {Current, QoP{LowDelay: true, ResponseTime: 20 * s}, "latest", lowDelayWait},
+		"and an accuracy":    {Current, QoP{LowDelay: true, ResponseTime: 20 * s, Horizontal: 50}, "latest", 20*s - answerMargin},
+		"too old":            {Current, QoP{LowDelay: true, MaxAge: NoAge}, "latest", whole},
+		"delay tolerant":     {Current, QoP{}, "latest", whole},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			circle := geo.Ellipse{SemiMajor: 900, SemiMinor: 900}
+			initial, latest := measured("initial", place, circle), measured("latest", place, circle)
+			core := start(t, DefaultSettings(), slow{after: time.Hour})
+			core.Plug(&network{until: time.Now().Add(time.Hour), initial: &initial, latest: &latest}, Emergency)
+			time.Sleep(time.Minute)
+			r, began := request(number.Value, c.qop), time.Now()
+			r.Moment = c.moment
+			if answer, err := core.Locate(t.Context(), r); answer.Method != c.want || time.Since(began) != c.took {
+				t.Errorf("%s: %q after %v, %v", name, answer.Method, time.Since(began), err)
+			}
+		})
+	}
+}
+
+func TestTwoIdentitiesOfAKindMustAgree(t *testing.T) {
+	core, handset := start(t, DefaultSettings(), slow{name: "a", radius: 10}), ID{IMEI, "35693803564380"}
+	for other, refused := range map[ID]bool{
+		{MSISDN, "447700900124"}: true, {IMSI, "001010000000002"}: true, {IMEI, "35693803564381"}: true,
+		{MSISDN, "07700900123"}: false, {IMEI, "356938035643809"}: false, card: false,
+	} {
+		r := request("", QoP{})
+		r.Target.IDs = []ID{number, card, handset, other}
+		if _, err := core.Locate(t.Context(), r); errors.Is(err, ErrTwoCallers) != refused {
+			t.Errorf("with %v: %v", other, err)
+		}
 	}
 }
 

@@ -29,7 +29,7 @@ type slow struct {
 	after  time.Duration
 	radius float64
 	err    error
-	gate   bool
+	gate   Guard
 }
 
 func (s slow) Locate(ctx context.Context, _ *Request) (Answer, error) {
@@ -41,7 +41,7 @@ func (s slow) Locate(ctx context.Context, _ *Request) (Answer, error) {
 	}
 }
 
-func (s slow) Guards(*Request) bool                    { return s.gate }
+func (s slow) Guards(*Request) Guard                   { return s.gate }
 func (s slow) Confirm(context.Context, *Request) error { return s.err }
 
 func start(t *testing.T, settings Settings, methods ...slow) *Core {
@@ -69,17 +69,19 @@ func TestMethodsRace(t *testing.T) {
 		want    string
 		took    time.Duration
 	}{
-		"both are fused":            {[]slow{a, b}, QoP{}, "a+b", 5 * s},
-		"the first is accurate":     {[]slow{a, b}, QoP{Horizontal: 100}, "a", s},
-		"a good one waits a while":  {[]slow{{name: "c", after: s, radius: 20}, {after: time.Hour}}, QoP{}, "c", s + goodWait},
-		"an assured accuracy":       {[]slow{a}, QoP{Horizontal: 20, Assured: true}, "accuracy not attained", s},
-		"low delay":                 {[]slow{a, b}, QoP{LowDelay: true}, "a", s},
-		"one is late":               {[]slow{a, b}, QoP{Horizontal: 20, ResponseTime: 3 * s}, "a", 3*s - answerMargin},
-		"both are late":             {[]slow{a, b}, QoP{ResponseTime: s}, "timed out", 9 * s / 10},
-		"one fails":                 {[]slow{{err: MethodFailure}, b}, QoP{}, "b", 5 * s},
-		"the most telling cause":    {[]slow{{err: Unreachable}, {after: s, err: NotApplicable}}, QoP{}, "target unreachable", s},
-		"none applies":              {nil, QoP{}, "unknown target", 0},
-		"a denial stops all others": {[]slow{a, {after: 4 * s, err: Denied, gate: true}}, QoP{Horizontal: 100}, "denied", 4 * s},
+		"both are fused":               {[]slow{a, b}, QoP{}, "a+b", 5 * s},
+		"the first is accurate":        {[]slow{a, b}, QoP{Horizontal: 100}, "a", s},
+		"a good one waits a while":     {[]slow{{name: "c", after: s, radius: 20}, {after: time.Hour}}, QoP{}, "c", s + goodWait},
+		"an assured accuracy":          {[]slow{a}, QoP{Horizontal: 20, Assured: true}, "accuracy not attained", s},
+		"low delay":                    {[]slow{a, b}, QoP{LowDelay: true}, "a", s},
+		"one is late":                  {[]slow{a, b}, QoP{Horizontal: 20, ResponseTime: 3 * s}, "a", 3*s - answerMargin},
+		"both are late":                {[]slow{a, b}, QoP{ResponseTime: s}, "timed out", 9 * s / 10},
+		"one fails":                    {[]slow{{err: MethodFailure}, b}, QoP{}, "b", 5 * s},
+		"the most telling cause":       {[]slow{{err: Unreachable}, {after: s, err: NotApplicable}}, QoP{}, "target unreachable", s},
+		"none applies":                 {nil, QoP{}, "unknown target", 0},
+		"a notice to a silent handset": {[]slow{a, {after: time.Hour, gate: Notifies}}, QoP{Horizontal: 100}, "a", noticeWait},
+		"a slow refusal":               {[]slow{a, {after: 20 * s, err: Denied, gate: Verifies}}, QoP{Horizontal: 100}, "denied", 20 * s},
+		"a denial stops all others":    {[]slow{a, {after: 4 * s, err: Denied, gate: Verifies}}, QoP{Horizontal: 100}, "denied", 4 * s},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {

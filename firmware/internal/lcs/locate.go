@@ -16,11 +16,21 @@ type Method interface {
 
 // Gate is a method that tells or asks the caller. Where it guards a request, no
 // answer is given before its Locate, or for a cached answer its Confirm, has
-// returned something other than Denied.
+// returned something other than Denied. One that only tells holds an answer up for noticeWait at most.
 type Gate interface {
-	Guards(r *Request) bool
+	Guards(r *Request) Guard
 	Confirm(ctx context.Context, r *Request) error
 }
+
+// Guard is what a gate does for a request.
+type Guard uint8
+
+// The guards.
+const (
+	Unguarded Guard = iota
+	Notifies        // the caller is told
+	Verifies        // the caller is asked, and may refuse
+)
 
 type plugged struct {
 	Method
@@ -70,21 +80,19 @@ func (c *Core) Locate(ctx context.Context, r *Request) (answer Answer, err error
 // find gives what is at hand if that will do, else the methods' answer, else whatever is known.
 func (c *Core) find(ctx context.Context, who *caller) (Answer, error) {
 	r, methods := who.asked, c.methodsFor(who.asked.Service)
-	var known prior
-	known.last, known.cached = c.cache.latest(who.cacheKeys(), r.QoP.Since)
-	known.cell, known.inCell = c.servingCell(r)
+	known := c.priorOf(who)
 	if atHand := known.enoughFor(r); atHand != nil {
 		return confirm(ctx, methods, who.request(), r.QoP.Best(atHand...))
 	}
-	answers, err := runRace(ctx, methods, who)
+	answers, err := runRace(ctx, methods, who, known.hastens(r))
 	if err == nil {
 		answer := r.QoP.combine(answers)
-		for _, id := range who.cacheKeys() {
-			c.Remember(id, answer)
+		if key, ok := who.cacheKey(); ok {
+			c.Remember(key, answer)
 		}
 		return known.improve(r, answer), nil
 	}
-	lastResort := known.lastResort(who)
+	lastResort := c.priorOf(who).lastResort(r) // anew, since the network may have reported meanwhile
 	if lastResort == nil || CauseOf(err) == Denied {
 		return Answer{}, err
 	}
@@ -103,14 +111,16 @@ func (c *Core) methodsFor(service Service) (methods []Method) {
 	return methods
 }
 
-func guards(m Method, r *Request) bool {
-	gate, ok := m.(Gate)
-	return ok && gate.Guards(r)
+func guardOf(m Method, r *Request) Guard {
+	if gate, ok := m.(Gate); ok {
+		return gate.Guards(r)
+	}
+	return Unguarded
 }
 
 func confirm(ctx context.Context, methods []Method, r *Request, answer Answer) (Answer, error) {
 	for _, m := range methods {
-		if guards(m, r) {
+		if guardOf(m, r) != Unguarded {
 			if err := m.(Gate).Confirm(ctx, r); CauseOf(err) == Denied {
 				return Answer{}, err
 			}

@@ -42,6 +42,9 @@ func (q QoP) Fresh(a Answer) bool { return q.current(a) || a.Age(q.Since) <= q.M
 // TooOld reports whether an answer is older than the client has allowed.
 func (q QoP) TooOld(a Answer) bool { return q.MaxAge > 0 && !q.Fresh(a) }
 
+// withinMaxAge reports whether the client has allowed an answer that was found before its request.
+func (q QoP) withinMaxAge(a Answer) bool { return q.MaxAge > NoAge && a.Age(q.Since) < q.MaxAge }
+
 func (q QoP) current(a Answer) bool { return a.Standing || a.Age(q.Since) <= clockSlack }
 
 // Best returns the answer that says most of where the caller is now; of equals, the first.

@@ -5,11 +5,14 @@ import (
 	"time"
 )
 
-// Where a request names no accuracy, an answer as good as 47 CFR 9.10 asks for
-// waits only so long for the other methods. The wait is our own choice.
+// goodRadius is the accuracy that 47 CFR 9.10 asks for, in metres.
+const goodRadius = 50
+
+// These are our own choice.
 const (
-	goodRadius = 50 // m
-	goodWait   = 10 * time.Second
+	goodWait     = 10 * time.Second // for the other methods after one within goodRadius, if no accuracy is named
+	lowDelayWait = 3 * time.Second  // for any method, if a low-delay request can be answered without
+	noticeWait   = 10 * time.Second // for a handset to take a notice, if the answer is ready
 )
 
 // race is the methods' work on one request.
@@ -18,13 +21,14 @@ type race struct {
 	request  *Request // with all identities known so far
 	outcomes chan outcome
 	running  int
-	gates    int      // among the running
-	declined []Method // for want of an identity
+	guards   map[Guard]int // of the running
+	declined []Method      // for want of an identity
 
 	answers []Answer
 	failure error // the most telling
 	enough  bool
-	good    <-chan time.Time // fires goodWait after a good answer
+	settle  <-chan time.Time // fires when what there is will do
+	notice  <-chan time.Time // nil once noticeWait is over
 }
 
 type outcome struct {
@@ -32,30 +36,38 @@ type outcome struct {
 	err     error
 	method  Method
 	request *Request
-	gate    bool
+	guard   Guard
 }
 
-// runRace runs the methods at once, until all have ended or one's answer will do.
+// runRace runs the methods at once, until all have ended or one's answer will do, or in haste for lowDelayWait.
 // It returns their answers, or else the most telling failure.
-func runRace(ctx context.Context, methods []Method, who *caller) ([]Answer, error) {
+func runRace(ctx context.Context, methods []Method, who *caller, haste bool) ([]Answer, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	r := &race{ctx: ctx, request: who.request(), outcomes: make(chan outcome)}
-	r.failure = UnknownTarget.Errorf("no method can reach it")
+	r := &race{
+		ctx: ctx, request: who.request(), outcomes: make(chan outcome), guards: map[Guard]int{},
+		failure: UnknownTarget.Errorf("no method can reach it"), notice: time.After(noticeWait),
+	}
+	if haste {
+		r.settle = time.After(lowDelayWait)
+	}
 	r.start(methods...)
 	for late := who.awaitCall(ctx); r.running > 0 || late != nil; {
 		select {
 		case o := <-r.outcomes:
 			r.take(o)
 		case who.call = <-late:
-			if late = nil; who.call != nil {
+			late = nil
+			if who.call != nil && ctx.Err() == nil {
 				r.request = who.request()
 				r.start(r.declined...)
 			}
-		case <-r.good:
+		case <-r.settle:
 			r.enough = true
+		case <-r.notice:
+			r.notice = nil
 		}
-		if r.enough && r.gates == 0 || CauseOf(r.failure) == Denied {
+		if r.enough && !r.guarded() || CauseOf(r.failure) == Denied {
 			cancel()
 		}
 	}
@@ -65,12 +77,16 @@ func runRace(ctx context.Context, methods []Method, who *caller) ([]Answer, erro
 	return r.answers, nil
 }
 
+// guarded reports whether the caller has yet to be asked or told.
+func (r *race) guarded() bool {
+	return r.guards[Verifies] > 0 || r.guards[Notifies] > 0 && r.notice != nil
+}
+
 func (r *race) start(methods ...Method) {
 	for _, method := range methods {
-		o := outcome{method: method, request: r.request, gate: guards(method, r.request)}
-		if r.running++; o.gate {
-			r.gates++
-		}
+		o := outcome{method: method, request: r.request, guard: guardOf(method, r.request)}
+		r.running++
+		r.guards[o.guard]++
 		go func() {
 			o.Answer, o.err = method.Locate(r.ctx, o.request)
 			r.outcomes <- o
@@ -79,9 +95,8 @@ func (r *race) start(methods ...Method) {
 }
 
 func (r *race) take(o outcome) {
-	if r.running--; o.gate {
-		r.gates--
-	}
+	r.running--
+	r.guards[o.guard]--
 	if o.err == nil {
 		r.judge(o.Answer)
 		return
@@ -91,7 +106,7 @@ func (r *race) take(o outcome) {
 		r.failure = o.err
 	}
 	switch {
-	case cause > UnknownTarget:
+	case cause > UnknownTarget: // another identity would not help
 	case o.request == r.request:
 		r.declined = append(r.declined, o.method)
 	default: // the call was reported meanwhile
@@ -103,10 +118,10 @@ func (r *race) judge(answer Answer) {
 	r.answers = append(r.answers, answer)
 	qop := r.request.QoP
 	switch {
-	case !qop.Fresh(answer) && r.request.Moment != Initial:
+	case !qop.Fresh(answer) && r.request.Moment != Initial: // a newer one may yet come
 	case qop.Horizontal > 0 && qop.Allows(answer), qop.LowDelay && !qop.Assured:
 		r.enough = true
-	case qop.Horizontal == 0 && size(answer) <= goodRadius && r.good == nil:
-		r.good = time.After(goodWait)
+	case qop.Horizontal == 0 && size(answer) <= goodRadius && r.settle == nil:
+		r.settle = time.After(goodWait)
 	}
 }

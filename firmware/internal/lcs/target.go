@@ -35,13 +35,30 @@ type ID struct {
 	Value string // digits, or as netip.Addr or net.HardwareAddr prints
 }
 
+// same allows for a number without its country code, and for an IMEI's check digit or software version.
+func (id ID) same(other ID) bool {
+	if id.Kind != other.Kind {
+		return false
+	}
+	a, b := id.Value, other.Value
+	switch id.Kind {
+	case MSISDN:
+		a, b = strings.TrimLeft(a, "0"), strings.TrimLeft(b, "0")
+		return strings.HasSuffix(a, b) || strings.HasSuffix(b, a)
+	case IMEI:
+		const length = 14 // TS 23.003 6.2
+		return a[:min(len(a), length)] == b[:min(len(b), length)]
+	}
+	return a == b
+}
+
 var dialling = strings.NewReplacer(" ", "", "-", "", "(", "", ")", "")
 
 const maxOpaque = 256 // octets
 
 // ParseID reads a name as people write it.
 func ParseID(kind IDKind, text string) (ID, error) {
-	text = strings.TrimSpace(text)
+	text = strings.Clone(strings.TrimSpace(text)) // so that a kept ID does not hold the padding in memory
 	switch kind {
 	case IP:
 		if address, err := netip.ParseAddr(text); err == nil && address.Zone() == "" {
@@ -100,6 +117,17 @@ func (t Target) ID(kind IDKind) (ID, bool) {
 		}
 	}
 	return ID{}, false
+}
+
+// contradictory reports whether the target has two different numbers, SIMs or handsets.
+func (t Target) contradictory() bool {
+	for _, id := range t.IDs {
+		single := id.Kind == MSISDN || id.Kind == IMSI || id.Kind == IMEI
+		if first, _ := t.ID(id.Kind); single && !first.same(id) {
+			return true
+		}
+	}
+	return false
 }
 
 // CellID names a cell of any generation. As in ULP, network 01 is network 001.

@@ -76,3 +76,20 @@ func TestAnOldFixKeepsItsTime(t *testing.T) {
 	skyAhead.Store(0)
 	o.isRing(await(t, o.ask("psap", "EME_MSID", key, "<eqop><max_loc_age>0</max_loc_age></eqop>")), west)
 }
+
+func TestCallersWhoShareAnIdentityShareNoPosition(t *testing.T) {
+	const last = `<loc_type type="LAST"/>`
+	o := start(t, settings{gmlc: keys})
+	mme := o.node("mme1")
+	for i, share := range []func(a, b *ltesim.UE){
+		func(a, b *ltesim.UE) { b.IMEI = a.IMEI },     // a clone
+		func(a, b *ltesim.UE) { b.MSISDN = a.MSISDN }, // a watch with its owner's number
+	} {
+		first, second := newUE(2*i), newUE(2*i+1)
+		share(first, second)
+		firstKey, secondKey := o.call(first, mme, west).ESRK, o.call(second, mme, west).ESRK
+		o.isFix(await(t, o.ask("psap", "EME_MSID", secondKey, "")), place)
+		o.data(await(t, o.ask("psap", "EME_MSID", firstKey, last)), "cell")
+		o.isFix(await(t, o.ask("psap", "EME_MSID", secondKey, last)), place)
+	}
+}

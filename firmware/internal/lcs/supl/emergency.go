@@ -26,10 +26,20 @@ type emergency struct {
 	consented bool
 }
 
-// Guards reports whether the caller must be told or asked.
-func (f *Front) Guards(r *lcs.Request) bool {
-	_, err := f.routeTo(r.Target)
-	return err == nil && f.notice() != ulp.NotificationTypeNoNotificationNoVerification
+// Guards says whether the caller must be told or asked.
+func (f *Front) Guards(r *lcs.Request) lcs.Guard {
+	switch _, err := f.routeTo(r.Target); {
+	case err != nil || f.notice() == ulp.NotificationTypeNoNotificationNoVerification:
+		return lcs.Unguarded
+	case f.verifies():
+		return lcs.Verifies
+	}
+	return lcs.Notifies
+}
+
+// verifies reports whether a person's answer is due.
+func (f *Front) verifies() bool {
+	return f.notice() >= ulp.NotificationTypeNotificationAndVerficationAllowedNA
 }
 
 // Locate runs whichever of the four emergency flows fits.
@@ -54,7 +64,7 @@ func (f *Front) Confirm(ctx context.Context, r *lcs.Request) error {
 	if err != nil {
 		return err
 	}
-	if f.notice() < ulp.NotificationTypeNotificationAndVerficationAllowedNA { // no person's answer is due
+	if !f.verifies() {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, f.timeout)
 		defer cancel()

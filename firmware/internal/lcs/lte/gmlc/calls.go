@@ -83,9 +83,6 @@ func (g *gateway) track(from *peer, m *diameter.Message) error {
 	if fresh || *m.Event == diameter.Origination {
 		if c.initial = nil; noAnswer == nil {
 			c.initial = &answer
-			for _, id := range c.ids() {
-				g.core.Remember(id, answer)
-			}
 		}
 		g.tell(c, lcs.CallStarted, answer, noAnswer)
 	}

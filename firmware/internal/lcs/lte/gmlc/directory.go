@@ -31,10 +31,12 @@ type heldCall struct {
 
 func (h heldCall) IDs() []lcs.ID { return h.c.ids() }
 
-func (h heldCall) Reported() *lcs.Answer {
+func (h heldCall) Key() lcs.ID { return h.c.who.Key() }
+
+func (h heldCall) Reported() (initial, latest *lcs.Answer) {
 	h.g.mu.Lock()
 	defer h.g.mu.Unlock()
-	return h.c.latest
+	return h.c.initial, h.c.latest
 }
 
 func (h heldCall) Ended() bool {

@@ -23,11 +23,9 @@ func (g *gateway) locateCaller(ctx context.Context, r *lcs.Request) (lcs.Answer,
 	if err != nil {
 		return lcs.Answer{}, err
 	}
-	defer heldCall{g, c}.Release()
-	g.mu.Lock()
-	initial := c.initial
-	g.mu.Unlock()
-	if r.Moment == lcs.Initial && initial != nil {
+	held := heldCall{g, c}
+	defer held.Release()
+	if initial, _ := held.Reported(); r.Moment == lcs.Initial && initial != nil {
 		return *initial, nil
 	}
 	deadline, _ := ctx.Deadline()
