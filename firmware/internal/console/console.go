@@ -79,7 +79,7 @@ func Listen(options Options, role string, log *slog.Logger) (*Console, error) {
 
 	c := &Console{options: options, role: role, started: time.Now(), served: make(chan struct{}), metrics: newCallMetrics()}
 	c.secrets.Store(loaded)
-	c.passwords = throttle.New(log.With("port", "console"))
+	c.passwords = throttle.New(log.With("port", "console"), maxConnections)
 	c.url = "http://" + listener.Addr().String() + "/"
 	if loaded.certificate != nil {
 		c.url = "https://" + listener.Addr().String() + "/"

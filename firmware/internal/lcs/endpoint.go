@@ -111,6 +111,9 @@ func Trust(path string) (*tls.Config, error) {
 	return &tls.Config{RootCAs: pool}, nil
 }
 
+// maxConnections is of each port.
+func (s *Settings) maxConnections() int { return 2*s.MaxSessions + 64 }
+
 // Listen opens an endpoint for a bounded number of connections, until the core closes.
 func (c *Core) Listen(name string, e Endpoint) (net.Listener, error) {
 	secure, err := e.TLS()
@@ -121,7 +124,7 @@ func (c *Core) Listen(name string, e Endpoint) (net.Listener, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	listener := netutil.LimitListener(socket, 2*c.Settings.MaxSessions+64)
+	listener := netutil.LimitListener(socket, c.Settings.maxConnections())
 	if secure != nil {
 		listener = tls.NewListener(listener, secure)
 	}

@@ -57,7 +57,7 @@ type Core struct {
 // New returns a core without methods.
 func New(settings Settings, sky gnss.Sky, log *slog.Logger) (*Core, error) {
 	c := &Core{
-		Log: log, Sky: sky, Settings: settings, Passwords: throttle.New(log),
+		Log: log, Sky: sky, Settings: settings, Passwords: throttle.New(log, settings.maxConnections()),
 		cache: newCache(settings.CacheSize, settings.CacheAge), cells: areasOf(settings.Cells),
 		addresses: map[string]string{},
 	}

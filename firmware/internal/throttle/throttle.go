@@ -1,9 +1,9 @@
 // Package throttle slows the guessing of passwords, by source, and never bars a source.
 //
-// A source that has given too many wrong passwords gets its verdicts one at a time. The right
-// password waits too, or a quick answer would give it away. Only where an account has logged in
-// before does its password pass at once, so that a faulty neighbour behind the same NAT or proxy
-// cannot delay an emergency centre.
+// A source that has given too many wrong passwords waits for each verdict, and the longer the more of its
+// attempts wait. The right password waits too, or a quick answer would give it away. Only where an account
+// has logged in before does its password pass at once, so that a faulty neighbour behind the same NAT or
+// proxy cannot delay an emergency centre.
 package throttle
 
 import (
@@ -19,13 +19,13 @@ import (
 const (
 	freeTries   = 5                      // wrong passwords before a source is slowed
 	forgetAfter = 10 * time.Minute       // without a wrong password
-	turnTime    = 250 * time.Millisecond // for each verdict on a slowed source
+	turnTime    = 250 * time.Millisecond // of waiting, for each attempt that a slowed source has open
+	longestWait = 2 * time.Second
 
 	maxSources       = 4096
 	maxLogins        = 4096
-	maxWaitingSource = 32
-	maxWaiting       = 64 // half of the console's connections
-	maxLines         = 10 // of the log, in a minute
+	maxWaitingSource = 256 // with longestWait, it allows a source 128 guesses a second
+	maxLines         = 10  // of the log, in a minute
 )
 
 // The verdicts other than nil.
@@ -42,7 +42,8 @@ type Counts struct {
 
 // Throttle guards one set of passwords. It is safe for concurrent use.
 type Throttle struct {
-	log *slog.Logger
+	log        *slog.Logger
+	maxWaiting int
 
 	mu      sync.Mutex
 	sources map[netip.Prefix]*source
@@ -57,7 +58,6 @@ type source struct {
 	wrong   int
 	latest  time.Time // of a wrong password
 	waiting int
-	turn    chan struct{} // full during a verdict
 }
 
 type login struct {
@@ -65,9 +65,11 @@ type login struct {
 	account string
 }
 
-// New returns a throttle that has seen nobody.
-func New(log *slog.Logger) *Throttle {
-	return &Throttle{log: log, sources: map[netip.Prefix]*source{}, logins: map[login]struct{}{}}
+// New returns a throttle that has seen nobody. Half of a port's connections may wait in it.
+func New(log *slog.Logger, connections int) *Throttle {
+	return &Throttle{
+		log: log, maxWaiting: connections / 2, sources: map[netip.Prefix]*source{}, logins: map[login]struct{}{},
+	}
 }
 
 // Counts returns the totals.
@@ -110,13 +112,14 @@ func sourceOf(address netip.Addr) netip.Prefix {
 	return prefix
 }
 
-// awaitTurn releases the lock while it waits.
+// awaitTurn releases the lock while it waits. Other sources cannot take a source's first place.
 func (t *Throttle) awaitTurn(ctx context.Context, s *source) bool {
-	if s.waiting >= maxWaitingSource || t.waiting >= maxWaiting {
+	if s.waiting >= maxWaitingSource || s.waiting > 0 && t.waiting >= t.maxWaiting {
 		return false
 	}
 	s.waiting++
 	t.waiting++
+	wait := min(time.Duration(s.waiting)*turnTime, longestWait)
 	t.mu.Unlock()
 	defer func() {
 		t.mu.Lock()
@@ -124,9 +127,7 @@ func (t *Throttle) awaitTurn(ctx context.Context, s *source) bool {
 		t.waiting--
 	}()
 	select {
-	case s.turn <- struct{}{}:
-		time.Sleep(turnTime)
-		<-s.turn
+	case <-time.After(wait):
 		return true
 	case <-ctx.Done():
 		return false
@@ -138,7 +139,7 @@ func (t *Throttle) awaitTurn(ctx context.Context, s *source) bool {
 func (t *Throttle) noteWrong(from netip.Prefix) {
 	s, now := t.sources[from], time.Now()
 	if s == nil {
-		s = &source{turn: make(chan struct{}, 1)}
+		s = new(source)
 		makeRoom(t.sources, maxSources)
 		t.sources[from] = s
 	}

@@ -24,7 +24,7 @@ func expect(t *testing.T, th *Throttle, from netip.Addr, account string, right b
 
 func TestASourceIsSlowedAndForgiven(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		th := New(slog.New(slog.DiscardHandler))
+		th := New(slog.New(slog.DiscardHandler), 128)
 		for range freeTries {
 			expect(t, th, office, "psap", false, ErrWrong, 0)
 		}
@@ -39,30 +39,48 @@ func TestASourceIsSlowedAndForgiven(t *testing.T) {
 	})
 }
 
-func TestManyAtOnceGainNothingAndDelayNoCentre(t *testing.T) {
+// flood leaves wrong passwords waiting.
+func flood(t *testing.T, th *Throttle, tries *sync.WaitGroup, from netip.Addr, count int) {
+	for range count {
+		tries.Go(func() { _ = th.Judge(t.Context(), from, "psap", false) })
+	}
+	synctest.Wait()
+}
+
+func TestAFloodFromItsOwnAddressLocksNoCentreOut(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		th, start := New(slog.New(slog.DiscardHandler)), time.Now()
-		expect(t, th, office, "psap", true, nil, 0)
+		th := New(slog.New(slog.DiscardHandler), 8192)
 		var tries sync.WaitGroup
-		for range 100 {
-			tries.Go(func() { _ = th.Judge(t.Context(), office, "psap", false) })
-		}
-		synctest.Wait()
+		defer tries.Wait()
+		flood(t, th, &tries, office, 200)
+		expect(t, th, elsewhere, "psap", true, nil, 0)
+		expect(t, th, office, "psap", true, nil, longestWait)
+		flood(t, th, &tries, office, 1000)
 		expect(t, th, office, "psap", true, nil, 0)
-		expect(t, th, elsewhere, "taxi", true, nil, 0)
 		expect(t, th, office, "taxi", true, ErrBusy, 0)
 		tries.Wait()
-		want := Counts{Wrong: freeTries + maxWaitingSource, Busy: 101 - freeTries - maxWaitingSource}
-		if th.Counts() != want || time.Since(start) != maxWaitingSource*turnTime {
-			t.Errorf("%+v in %v, want %+v", th.Counts(), time.Since(start), want)
+		if want := (Counts{Wrong: 200 + maxWaitingSource, Busy: 1001 - maxWaitingSource}); th.Counts() != want {
+			t.Errorf("%+v, want %+v", th.Counts(), want)
 		}
+	})
+}
+
+func TestAFloodFromElsewhereLocksNoCentreOut(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		th := New(slog.New(slog.DiscardHandler), 128)
+		var tries sync.WaitGroup
+		defer tries.Wait()
+		flood(t, th, &tries, office, freeTries) // the centre's own mistakes
+		flood(t, th, &tries, elsewhere, 100)
+		expect(t, th, elsewhere, "psap", false, ErrBusy, 0)
+		expect(t, th, office, "psap", true, nil, turnTime)
 	})
 }
 
 func TestSpaceIsBounded(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var log bytes.Buffer
-		th, from := New(slog.New(slog.NewTextHandler(&log, nil))), netip.MustParseAddr("10.0.0.0")
+		th, from := New(slog.New(slog.NewTextHandler(&log, nil)), 128), netip.MustParseAddr("10.0.0.0")
 		for range 3 * maxSources {
 			from = from.Next()
 			expect(t, th, from, "psap", false, ErrWrong, 0)

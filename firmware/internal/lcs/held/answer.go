@@ -92,12 +92,13 @@ func (f *Front) resolve(ctx context.Context, asked *lcs.Request, ref *reference,
 }
 
 // follow locates a reference's caller anew. One whom only an address or an ESQK could reach
-// stays where they were found, since either may have passed to someone else.
+// stays where they were found, since either may have passed to someone else. So does one who is not found again.
 func (f *Front) follow(ctx context.Context, asked *lcs.Request, ref *reference) (lcs.Answer, error) {
 	if ref.lasting != nil {
 		asked.Target.IDs = slices.Clone(ref.lasting)
 		answer, err := f.core.Locate(ctx, asked)
-		if lcs.CauseOf(err) != lcs.UnknownTarget || ref.first == nil || ref.first.Standing {
+		// A standing answer is wrong, and not just old, once its terminal has moved.
+		if err == nil || lcs.CauseOf(err) > lcs.MethodFailure || ref.first == nil || ref.first.Standing {
 			return answer, err
 		}
 	}
@@ -138,6 +139,9 @@ func errorOf(err error) *element {
 		code = "notLocatable"
 	case lcs.SystemFailure, lcs.Overloaded, lcs.Cancelled:
 		code = "generalLisError"
+	}
+	if errors.Is(err, lcs.ErrTwoCallers) {
+		code = badIdentifier
 	}
 	if f, ok := errors.AsType[failure](err); ok {
 		code = f.code

@@ -12,6 +12,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -126,7 +127,7 @@ func TestAnswers(t *testing.T) {
 	for body, pattern := range map[string]string{
 		request("emergencyRouting", "geodetic", mobile): `^200 application/held\+xml.*held"><presence .*` +
 			`<gs:Ellipse srsName="[^"]*4326"><gml:pos>-33.5000000 151.2500000</gml:pos><gs:semiMajorAxis uom="[^"]*9001">12.1<.*` +
-			`<con:confidence pdf="normal">68<.*<gp:method>A-GPS<.*<timestamp>2026-03-01T12:00:05Z<`,
+			`<con:confidence pdf="normal">68<.*<gp:method>A-GNSS<.*<timestamp>2026-03-01T12:00:05Z<`,
 		request("emergencyDispatch", "any", mobile):              `</locationUriSet><presence .*<gs:Ellipsoid [^>]*4979">.* 30.0</gml:pos>`,
 		request("", "geodetic!", "<imsi>001010000000001</imsi>"): `<gs:ArcBand .*>100<.*>250<.*>300<.*>120<.*<con:confidence>unknown<`,
 		request("", "", ""):                                  `<gs:ArcBand`,
@@ -144,6 +145,7 @@ func TestAnswers(t *testing.T) {
 		request("", "any", "<uri>sip:alice@example.org</uri>"):                `code="badIdentifier"`,
 		request("", "any", mobile+"<msisdn>447700900124</msisdn>"):            `code="badIdentifier"`,
 		request("", "any", "<imsi>x</imsi>"):                                  `code="badIdentifier"`,
+		request("", "any", strings.Repeat(fixed, 17)):                         `code="badIdentifier"`,
 		request("", "any", " "):                                               `code="badIdentifier"`,
 		request("soon", "any", mobile):                                        `code="xmlError"`,
 		request("", "postal", mobile):                                         `code="xmlError"`,
@@ -230,6 +232,50 @@ func TestAURIFollowsItsCallerAndNobodyElse(t *testing.T) {
 	want(t, s.send("psap", byAddress, ""), `ArcBand`)
 	delete(s.answers, desk.Terminal.Value)
 	want(t, s.send("psap", byLease, ""), `locationUnknown`)
+}
+
+// call is a directory of one emergency call. It locates nobody.
+type call []lcs.ID
+
+func (call) Locate(context.Context, *lcs.Request) (lcs.Answer, error) {
+	return lcs.Answer{}, lcs.NotApplicable
+}
+func (c call) IDs() []lcs.ID                         { return c }
+func (c call) Key() lcs.ID                           { return c[0] }
+func (call) Reported() (initial, latest *lcs.Answer) { return nil, nil }
+func (call) Ended() bool                             { return false }
+func (call) Release()                                {}
+
+func (c *call) Identify(_ context.Context, target lcs.Target, _ bool) (lcs.Call, error) {
+	if !slices.Contains(*c, target.IDs[0]) {
+		return nil, lcs.NotApplicable
+	}
+	return *c, nil
+}
+
+func TestAURIDoesNotFollowAnESQKToItsNextCaller(t *testing.T) {
+	const byKey = "<uri>tel:+12125110000</uri>"
+	s, key := start(t, nil), lcs.ID{Kind: lcs.ESQK, Value: "2125110000"}
+	current := &call{{Kind: lcs.MSISDN, Value: "447700900123"}, key}
+	s.core.Plug(current, lcs.Emergency)
+	s.answers[key.Value] = fix
+	want(t, s.send("psap", "/", request("", "geodetic", byKey+"<msisdn>447700900123</msisdn>")), `Ellipsoid`)
+	uri := s.uriOf(byKey)
+	*current, s.answers[key.Value] = call{{Kind: lcs.IMSI, Value: "001010000000001"}, key}, ring
+	want(t, s.send("psap", uri, ""), `Ellipsoid`)
+	want(t, s.send("psap", s.uriOf(byKey), ""), `ArcBand`)
+}
+
+func TestAURIStillGivesWhatWasKnown(t *testing.T) {
+	s := start(t, nil)
+	byNumber := s.uriOf(mobile + "<imei>356938035643809</imei><ip>192.0.2.9</ip>")
+	behindRouter := s.uriOf(fixed + "<mac>02:00:00:00:00:0b</mac>")
+	delete(s.answers, "447700900123")
+	want(t, s.send("psap", byNumber, ""), `Ellipsoid.*<timestamp>2026-03-01T12:00:05Z<`)
+	if ids := s.asked.Target.IDs; len(ids) != 1 {
+		t.Errorf("it follows %v, of which others may have all but the number", ids)
+	}
+	want(t, s.send("psap", behindRouter, ""), `Mill`)
 }
 
 func TestURIsExpireAndAreBounded(t *testing.T) {

@@ -55,8 +55,8 @@ func presenceOf(answer lcs.Answer, wanted wish) (*element, error) {
 
 // methods are the tokens of IANA's registry. Any other method goes by its own name.
 var methods = map[string]string{
-	lcs.ByGNSS: "A-GPS", lcs.ByUTDOA: "UTDOA", lcs.ByCell: "Cell", lcs.ByWireMap: "Wiremap",
-	lcs.ByTimingAdvance: "TA", lcs.ByECID: "TA",
+	lcs.ByGNSS: "A-GNSS", lcs.ByUTDOA: "UTDOA", lcs.ByGNSS + "+" + lcs.ByUTDOA: "hybridTDOA_A-GNSS",
+	lcs.ByECID: "E-CID", lcs.ByTimingAdvance: "TA", lcs.ByCell: "Cell", lcs.ByWireMap: "Wiremap",
 }
 
 // civicOrder is that of the schema in RFC 5139 4.

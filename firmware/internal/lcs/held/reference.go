@@ -25,23 +25,27 @@ type reference struct {
 	expires  time.Time
 }
 
-// lasting leaves out IP addresses and ESQKs, which pass from one caller to the next.
-func lasting(targets ...lcs.Target) (ids []lcs.ID) {
-	for _, target := range targets {
-		for _, id := range target.IDs {
-			if id.Kind != lcs.IP && id.Kind != lcs.ESQK && !slices.Contains(ids, id) {
-				ids = append(ids, id)
-			}
+// lasting leaves out IP addresses and ESQKs, which pass from one caller to the next,
+// and beside a subscriber's own identity the IMEI, which a clone has too.
+func lasting(asked, call lcs.Target) (ids []lcs.ID) {
+	all := lcs.Target{IDs: slices.Concat(asked.IDs, call.IDs)}
+	_, hasIMSI := all.ID(lcs.IMSI)
+	_, hasNumber := all.ID(lcs.MSISDN)
+	for _, id := range all.IDs {
+		passes := id.Kind == lcs.IP || id.Kind == lcs.ESQK || id.Kind == lcs.IMEI && (hasIMSI || hasNumber)
+		if !passes && !slices.Contains(ids, id) {
+			ids = append(ids, id)
 		}
 	}
 	return ids
 }
 
-// keep also ties a reference by address to the terminal that has it now.
+// keep also ties a reference to the terminal that was found, which may be the device's router.
 func (r *reference) keep(answer lcs.Answer) {
 	r.first = &answer
-	if answer.Terminal.Value != "" && !slices.Contains(r.lasting, answer.Terminal) {
-		r.lasting = append(r.lasting, answer.Terminal)
+	if answer.Terminal.Value != "" {
+		isMAC := func(id lcs.ID) bool { return id.Kind == lcs.MAC }
+		r.lasting = append(slices.DeleteFunc(r.lasting, isMAC), answer.Terminal)
 	}
 }
 

@@ -21,9 +21,10 @@ const (
 
 // Our own choices.
 const (
-	routingRadius = 35_000 // m: a GSM cell's longest reach, so that any cell will do
-	routingAge    = 30 * time.Second
-	shortestTime  = 500 * time.Millisecond // in less, no method could answer
+	routingRadius  = 35_000 // m: a GSM cell's longest reach, so that any cell will do
+	routingAge     = 30 * time.Second
+	shortestTime   = 500 * time.Millisecond // in less, no method could answer
+	maxIdentifiers = 16
 )
 
 type locationRequest struct {
@@ -108,6 +109,9 @@ func (m *locationRequest) target(from netip.Addr) (target lcs.Target, err error)
 	if m.Device == nil {
 		return lcs.Target{IDs: []lcs.ID{{Kind: lcs.IP, Value: from.Unmap().WithZone("").String()}}}, nil
 	}
+	if len(m.Device.Identifiers) > maxIdentifiers {
+		return target, fail(badIdentifier, "the device has over %d identifiers", maxIdentifiers)
+	}
 	// With a port, the address is a NAT's and not the device's (RFC 6155 3.3).
 	behindNAT := slices.ContainsFunc(m.Device.Identifiers, func(i identifier) bool {
 		return strings.HasSuffix(i.XMLName.Local, "port")
@@ -123,14 +127,10 @@ func (m *locationRequest) target(from netip.Addr) (target lcs.Target, err error)
 		default:
 			continue
 		}
-		earlier, twice := target.ID(id.Kind)
-		switch {
-		case err != nil:
+		if err != nil {
 			return target, fail(badIdentifier, "%s: %v", name, err)
-		case id.Kind == lcs.Opaque || twice && earlier == id:
-		case twice && id.Kind != lcs.IP:
-			return target, fail(badIdentifier, "the device has more than one %v", id.Kind)
-		default:
+		}
+		if id.Kind != lcs.Opaque {
 			target.IDs = append(target.IDs, id)
 		}
 	}

@@ -111,6 +111,23 @@ func TestEachModelFollowsATerminal(t *testing.T) {
 	}
 }
 
+func TestATerminalGoesByItsFirstKnownName(t *testing.T) {
+	table := tableOf(t, flaptest.Attached(ip, mac, "a"), flaptest.Attached(ip2, mac2, "b"))
+	address, _ := flaptest.Serve(t, flap.Options{}, table)
+	f, _ := start(t, t.TempDir(), amfSection("one", address, demandOnly))
+	f.await(t, ip, "A")
+	for name, ids := range map[string][]lcs.ID{
+		"an address since leased to another": {{Kind: lcs.IP, Value: ip}, {Kind: lcs.MAC, Value: mac2}},
+		"a device behind a router":           {{Kind: lcs.MAC, Value: "02:00:00:00:00:99"}, {Kind: lcs.IP, Value: ip2}},
+		"two families":                       {{Kind: lcs.IP, Value: "2001:db8::1"}, {Kind: lcs.IP, Value: ip2}},
+	} {
+		answer, err := f.Locate(t.Context(), &lcs.Request{Target: lcs.Target{IDs: ids}})
+		if err != nil || answer.Civic[0].Value != "B" {
+			t.Errorf("%s: %v, %v", name, answer.Civic, err)
+		}
+	}
+}
+
 func TestCacheOutlivesBothEnds(t *testing.T) {
 	dir := t.TempDir()
 	address, stopAMF := flaptest.Serve(t, flap.Options{}, tableOf(t, flaptest.Attached(ip, mac, "a")))

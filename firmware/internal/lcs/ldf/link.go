@@ -4,9 +4,6 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"net"
-	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -55,13 +52,12 @@ func (l *link) establish(ctx context.Context) state {
 	}
 }
 
-// dial never takes another [[amf]] for this one, whose circuits the wire map would misplace.
 func (l *link) dial(ctx context.Context) (*flap.Client, error) {
-	_, port, _ := net.SplitHostPort(flap.DefaultAddress)
-	if slices.ContainsFunc(l.settings.amfs, func(a amf) bool { return strings.HasSuffix(a.address, ":"+port) }) {
-		return flap.Dial(ctx, l.address, l.settings.credentials)
+	var listed []string
+	for _, a := range l.settings.amfs {
+		listed = append(listed, a.address)
 	}
-	return flap.DialOrDefault(ctx, l.address, l.settings.credentials)
+	return flap.DialOrDefault(ctx, l.address, l.settings.credentials, listed...)
 }
 
 // exception clears by itself: nobody may be there to do it before the next emergency.

@@ -23,14 +23,32 @@ type sighting struct {
 	amf string
 }
 
-// Locate answers with the place where the caller's terminal was last attached, if it still is.
-func (f *Front) Locate(ctx context.Context, r *lcs.Request) (lcs.Answer, error) {
-	i := slices.IndexFunc(r.Target.IDs, func(id lcs.ID) bool { return members[id.Kind] != "" })
-	if i < 0 {
-		return lcs.Answer{}, lcs.NotApplicable
+// maxNames bounds the look-ups for one caller: enough for a MAC address and two addresses of each family.
+const maxNames = 5
+
+// Locate answers with the place where the caller's terminal was last attached, if it still is. It goes by
+// the first name that an AMF knows. A MAC address is tried first, since an IP address may be another's by now.
+func (f *Front) Locate(ctx context.Context, r *lcs.Request) (answer lcs.Answer, err error) {
+	var names []lcs.ID
+	for _, kind := range []lcs.IDKind{lcs.MAC, lcs.IP} {
+		for _, id := range r.Target.IDs {
+			if id.Kind == kind && len(names) < maxNames {
+				names = append(names, id)
+			}
+		}
 	}
-	id := r.Target.IDs[i]
-	sightings, err := f.gather(ctx, flap.Member{Name: members[id.Kind], Value: id.Value}, r.QoP.LowDelay)
+	err = lcs.NotApplicable
+	for _, id := range names {
+		answer, err = f.locateBy(ctx, id, r.QoP.LowDelay)
+		if unknown := errors.Is(err, lcs.UnknownTarget) || errors.Is(err, lcs.SystemFailure); !unknown {
+			break
+		}
+	}
+	return answer, err
+}
+
+func (f *Front) locateBy(ctx context.Context, id lcs.ID, hurry bool) (lcs.Answer, error) {
+	sightings, err := f.gather(ctx, flap.Member{Name: members[id.Kind], Value: id.Value}, hurry)
 	switch {
 	case len(sightings) == 0 && err != nil:
 		return lcs.Answer{}, lcs.SystemFailure.Errorf("%w", err)

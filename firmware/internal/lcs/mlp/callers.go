@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/hex"
 	"encoding/xml"
+	"math"
 	"slices"
 	"strings"
 
@@ -146,6 +147,9 @@ func (c *caller) read(p part) error {
 			MCC: uint16(n.code("mcc", cell.MCC, 10)), MNC: uint16(n.code("mnc", cell.MNC, 10)),
 			LAC: uint16(n.code("lac", cell.LAC, 16)), CI: n.code("cellid", cell.CI, 36),
 		}
+		if c.target.Cell.CI > math.MaxUint16 {
+			c.target.Cell.LAC = 0 // the cell is not GSM's, and cgi must have a lac all the same
+		}
 	}
 	var advance numbers // one that cannot be read costs only the ring
 	if steps := advance.code("ta", p.TimingAdvance, 8); advance.err == nil && p.Cell != nil && c.target.Cell.LAC != 0 {
@@ -202,8 +206,12 @@ func (m MSID) in(v version) MSID {
 		return m
 	case "ESQK", "ESRK":
 		return MSID{"EME_MSID", m.Value}
-	case "SIP_URI", "TEL_URL", "NAI", "URI", "VENUE_ID", "LOCATION_ID":
+	case "SIP_URI", "TEL_URL", "NAI", "URI":
 		if v >= v33 {
+			return m
+		}
+	case "VENUE_ID", "LOCATION_ID":
+		if v >= v35 {
 			return m
 		}
 	}

@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
-	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -23,7 +22,7 @@ import (
 type Front struct {
 	endpoint lcs.Endpoint
 	reportCA string
-	ownCivic bool // civicloc goes out before 3.3 too, where it is not valid
+	ownCivic bool // civicloc goes in pd before 3.3 too, where it is not valid
 
 	core    *lcs.Core
 	reports *http.Client
@@ -68,7 +67,7 @@ func (f *Front) Start(core *lcs.Core) (err error) {
 func (f *Front) answer(ctx context.Context, from netip.AddrPort, body []byte) any {
 	var message svcInit
 	malformed := web.Unmarshal(body, &message)
-	own, forCivic, unsupported := versionsOf(message.Version, body)
+	own, declared, unsupported := versionsOf(message.Version, body)
 	client := dialect{version: own, shapes: message.Shapes, ownCivic: f.ownCivic}
 	if malformed != nil {
 		return client.resultOf(lcs.Emergency, nil, refuse(syntaxError, "%.200s", malformed))
@@ -95,10 +94,7 @@ func (f *Front) answer(ctx context.Context, from netip.AddrPort, body []byte) an
 		locating.Go(func() { findings[i] = f.locate(ctx, common, c) })
 	}
 	locating.Wait()
-	if slices.ContainsFunc(findings, func(found finding) bool { return found.answer.Civic != nil }) {
-		client.version = forCivic
-	}
-	client.geo = asked.Geo
+	client.version, client.geo = client.fitting(findings, declared), asked.Geo
 	return client.resultOf(common.Service, findings, err)
 }
 

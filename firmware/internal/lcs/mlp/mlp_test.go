@@ -61,6 +61,7 @@ func start(tb testing.TB, reportURL string) (*Front, table) {
 		{ID: "afar", Password: "pässword", Services: []lcs.Service{lcs.Emergency}, Allow: []netip.Prefix{netip.MustParsePrefix("192.0.2.0/24")}},
 	}
 	settings.Cells = []lcs.Cell{{CellID: lcs.CellID{MCC: 238, MNC: 1, LAC: 100, CI: 200}, Area: gnss.Area{Centre: point, Radius: 3000}}}
+	settings.Cells = append(settings.Cells, lcs.Cell{CellID: lcs.CellID{MCC: 238, MNC: 1, CI: 1 << 20}, Area: gnss.Area{Radius: 700}})
 	core, _ := lcs.New(settings, nil, slog.New(slog.DiscardHandler))
 	tb.Cleanup(func() { _ = core.Close() })
 	f, asked := &Front{endpoint: lcs.Endpoint{Listen: "127.0.0.1:0"}}, make(table, 1)
@@ -106,7 +107,7 @@ func TestAnswers(t *testing.T) {
 		"byte order mark":  {"\ufeff" + good, located},
 		"UTF-16":           {wide, located},
 		"Latin-1":          {`<?xml version="1.0" encoding="ISO-8859-1"?>` + strings.Replace(good, "ä", "\xe4", 1), located},
-		"civic":            {emergency(msids("105")), `The address is RD=&lt;Bell&gt; &amp; Co<`},
+		"civic":            {emergency(msids("105")), `</time><civicloc><civicloc_element element_type="RD">&lt;Bell&gt; &amp; Co<`},
 		"one bad name":     {emergency(msids("x", "102")), `<radius>900</radius>`},
 		"absent":           {emergency(msids("999")), `<poserr><result resid="5">`},
 		"standard":         {document("taxi", "slir", msids("102")), `<slia ver="3.0.0"><pos><msid`},
@@ -197,10 +198,10 @@ func TestReports(t *testing.T) {
 func TestMLPAnswersAreValid(t *testing.T) {
 	xmllint, dtd := testenv.Tool(t, "xmllint"), testenv.Shared(t, "standards/mlp/MLP_SVC_INIT_310.DTD")
 	f, _ := start(t, "")
-	all := msids("101", "102", "103", "104", "105", "106", "999", "x")
+	all := msids("101", "102", "103", "104", "106", "999", "x")
 	text := f.post(t, emergency(all)) + f.post(t, document("taxi", "slir", all)) + strings.Join(reports(t), "")
 	parts := regexp.MustCompile(`(?s)<eme_event .*?</eme_event>|<eme_pos>.*?</eme_pos>|<pos>.*?</pos>`).FindAllString(text, -1)
-	if len(parts) != 19 {
+	if len(parts) != 17 {
 		t.Fatalf("%d parts in\n%s", len(parts), text)
 	}
 	for i, part := range append(parts, strings.Replace(parts[0], "<alt>-3</alt>", "", 1)) {
@@ -208,6 +209,31 @@ func TestMLPAnswersAreValid(t *testing.T) {
 		command.Stdin = strings.NewReader(part)
 		if output, err := command.CombinedOutput(); (err == nil) != (i < len(parts)) { // the last is spoilt, to show that it looks
 			t.Errorf("%v: %s\n%s", err, output, part)
+		}
+	}
+}
+
+// The envelope is ours, after 5.2.3.3.2; what it includes is OMA's.
+func TestAnAddressExtendsMLP31Validly(t *testing.T) {
+	xmllint, dir := testenv.Tool(t, "xmllint"), t.TempDir()
+	envelope := `<!ENTITY % extension.param "">
+		<!ELEMENT svc_result (eme_lia)> <!ATTLIST svc_result ver CDATA #FIXED "3.1.0">
+		<!ELEMENT eme_lia ((eme_pos+ | (result, add_info?)) %extension.param;)> <!ATTLIST eme_lia ver CDATA #FIXED "3.0.0">`
+	for _, module := range []string{"ID_300", "LOC_310", "SHAPE_310", "QOP_300"} {
+		path := testenv.Shared(t, "standards/mlp/MLP_"+module+".DTD")
+		envelope += fmt.Sprintf(`<!ENTITY %% %s SYSTEM %q> %%%[1]s;`, module, path)
+	}
+	if err := os.WriteFile(filepath.Join(dir, "MLP_SVC_RESULT_310.DTD"), []byte(envelope), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	f, _ := start(t, "")
+	text := f.post(t, `<!DOCTYPE svc_init SYSTEM "MLP_SVC_INIT_310.DTD">`+emergency(msids("101", "105", "106")))
+	undeclared := regexp.MustCompile(`<!ENTITY.*?>`).ReplaceAllString(text, "")
+	for document, valid := range map[string]bool{text: true, undeclared: false} {
+		command := exec.CommandContext(t.Context(), xmllint, "--noout", "--nonet", "--valid", "-")
+		command.Dir, command.Stdin = dir, strings.NewReader(document)
+		if output, err := command.CombinedOutput(); (err == nil) != valid {
+			t.Errorf("%v: %s\n%s", err, output, document)
 		}
 	}
 }

@@ -2,9 +2,7 @@ package mlp
 
 import (
 	"math"
-	"strings"
 	"time"
-	"unicode"
 
 	"github.com/utdoa/utdoa/firmware/internal/lcs"
 )
@@ -13,7 +11,6 @@ import (
 type Position struct {
 	Method      string         `xml:"pos_method,attr,omitempty"`
 	MSIDs       []MSID         `xml:"msid"`
-	Address     string         `xml:",comment"` // before 3.3, which has an element for it
 	Data        *Data          `xml:"pd"`
 	Error       *PositionError `xml:"poserr"`
 	ESRK        string         `xml:"esrk,omitempty"`
@@ -45,17 +42,6 @@ type Data struct {
 	QoSNotMet   *struct{}      `xml:"qos_not_met"`
 }
 
-// CivicLocation is an address.
-type CivicLocation struct {
-	Elements []CivicElement `xml:"civicloc_element"`
-}
-
-// CivicElement is a part of an address.
-type CivicElement struct {
-	Type  string `xml:"element_type,attr"`
-	Value string `xml:",chardata"`
-}
-
 func timeOf(t time.Time) Time { return Time{"+0000", t.UTC().Format("20060102150405")} }
 
 // dialect is what one client reads.
@@ -66,14 +52,12 @@ type dialect struct {
 	ownCivic bool
 }
 
-func (d dialect) readsCivic() bool { return d.version >= v33 || d.ownCivic }
-
 // finding is what came of locating one caller.
 type finding struct {
 	*caller
 	answer lcs.Answer
-	missed bool // the QoP
-	key    string
+	missed bool   // the QoP
+	key    string // the ESQK
 }
 
 func (d dialect) positionOf(f finding) Position {
@@ -88,7 +72,7 @@ func (d dialect) positionOf(f finding) Position {
 	case err != nil:
 	case answer.Shape == nil && answer.Civic == nil:
 		err = lcs.MethodFailure
-	case answer.Shape == nil && !d.readsCivic():
+	case answer.Shape == nil && !d.civicInPD():
 		err = refuse(elementNotSupported, "civicloc needs MLP 3.3. The address is %s", inWords(answer.Civic))
 	}
 	if err != nil {
@@ -96,9 +80,6 @@ func (d dialect) positionOf(f finding) Position {
 		return p
 	}
 	p.Data, p.Method = d.dataOf(answer), d.methodOf(answer.Method)
-	if answer.Civic != nil && !d.readsCivic() {
-		p.Address = comment(inWords(answer.Civic))
-	}
 	if f.missed && d.version >= v32 {
 		p.Data.QoSNotMet = new(struct{})
 	}
@@ -119,15 +100,9 @@ func (d dialect) wanted(answer lcs.Answer) lcs.Answer {
 }
 
 func (d dialect) dataOf(answer lcs.Answer) *Data {
-	data := &Data{Time: timeOf(answer.Time), Method: comment(answer.Method)}
-	if answer.Civic != nil && d.readsCivic() {
-		data.Civic = new(CivicLocation)
-		for _, element := range answer.Civic {
-			if d.version >= v33 {
-				element.Type = strings.ToUpper(element.Type) // RFC 5139 has country in lower case
-			}
-			data.Civic.Elements = append(data.Civic.Elements, CivicElement(element))
-		}
+	data := &Data{Time: timeOf(answer.Time), Method: " " + answer.Method + " "}
+	if answer.Civic != nil && d.civicInPD() {
+		data.Civic = d.civicOf(answer.Civic)
 	}
 	s := answer.Shape
 	if s == nil {
@@ -165,24 +140,4 @@ func (d dialect) methodOf(method string) string {
 		return "CELL"
 	}
 	return "OTHER"
-}
-
-func inWords(civic lcs.Civic) string {
-	var parts []string
-	for _, element := range civic {
-		parts = append(parts, strings.ToUpper(element.Type)+"="+element.Value)
-	}
-	return strings.Join(parts, "; ")
-}
-
-// comment returns text that XML allows in a comment, which has no escapes.
-func comment(text string) string {
-	if text == "" {
-		return ""
-	}
-	text = strings.Join(strings.FieldsFunc(text, func(r rune) bool { return !unicode.IsGraphic(r) }), " ")
-	for strings.Contains(text, "--") {
-		text = strings.ReplaceAll(text, "--", "- -")
-	}
-	return " " + strings.ToValidUTF8(text, "?") + " "
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strings"
 
 	"github.com/utdoa/utdoa/firmware/internal/lcs"
 )
@@ -32,6 +33,7 @@ type Message struct {
 	Standard  []Position `xml:"pos"`
 	Event     *Event     `xml:"eme_event"`
 	Failure
+	Addresses []address `xml:"utdoa_address"`
 }
 
 // Event is the start or the release of an emergency call.
@@ -103,6 +105,7 @@ func (d dialect) resultOf(service lcs.Service, findings []finding, err error) Re
 	if err != nil {
 		message.Failure = failureOf(err)
 	}
+	message.Addresses = d.addressesOf(findings...)
 	var positions []Position
 	for _, f := range findings {
 		positions = append(positions, d.positionOf(f))
@@ -115,8 +118,13 @@ func (d dialect) resultOf(service lcs.Service, findings []finding, err error) Re
 	return result
 }
 
-// otherAnswers are those to the services that are not offered.
-var otherAnswers = map[string]string{"tlrr": "tlra", "tlrsr": "tlrsa", "hlir": "hlia", "tlrqr": "tlrqa"}
+// answerTo returns the name of the answer to a service that is not offered, if the version has that service.
+func (v version) answerTo(service string) string {
+	if v >= v33 && (service == "hlir" || service == "tlrqr") || service == "tlrr" || service == "tlrsr" {
+		return strings.TrimSuffix(service, "r") + "a"
+	}
+	return ""
+}
 
 // generalError is gem, the answer to a service that MLP does not have (5.6.1).
 type generalError struct {
@@ -130,7 +138,7 @@ func (generalError) Status() int { return http.StatusNotFound }
 func (d dialect) notOffered(service string) any {
 	message := Message{Version: d.ofMessage(false)}
 	message.Failure = failureOf(refuse(serviceNotSupported, "%.40q: only eme_lir and slir are served", service))
-	if name, known := otherAnswers[service]; known {
+	if name := d.answerTo(service); name != "" {
 		return Result{Version: d.String(), Other: &otherAnswer{xml.Name{Local: name}, message}}
 	}
 	return generalError{Message: message}
@@ -141,6 +149,7 @@ func (d dialect) reportOf(report lcs.Report) Result {
 	result, message := Result{Version: d.String()}, &Message{Version: d.ofMessage(emergency)}
 	who := &caller{names: []MSID{nameOf(report.Target.IDs[0])}, err: report.Err}
 	found := finding{caller: who, answer: report.Answer}
+	message.Addresses = d.addressesOf(found)
 	if !emergency {
 		result.Report, message.Standard = message, []Position{d.positionOf(found)}
 		return result

@@ -10,10 +10,11 @@ import (
 type version int
 
 const (
-	v31 version = iota + 1
-	v32         // adds pos_method, qos_not_met and trans_id, and renames alt_acc in an answer to alt_unc
-	v33         // adds civicloc
-	v34         // adds several identities for one caller
+	undeclared version = iota
+	v31
+	v32 // adds pos_method, qos_not_met and trans_id, and renames alt_acc in an answer to alt_unc
+	v33 // adds civicloc
+	v34 // adds several identities for one caller
 	v35
 )
 
@@ -29,27 +30,20 @@ func (v version) ofMessage(emergency bool) string {
 
 var (
 	verAttribute = regexp.MustCompile(`^3\.(\d)(\.\d+)?$`)
-	doctypeName  = regexp.MustCompile(`(?i)<!DOCTYPE[^>\[]*(?:DTD MLP 3\.|MLP_SVC_INIT_3)(\d)`)
+	doctypeName  = regexp.MustCompile(`(?i)<!DOCTYPE[^>\[]*(?:DTD MLP 3\.|MLP_SVC_INIT_3|MLP_v3_)(\d)`)
 )
 
-// versionsOf returns a request's version, and the one for an answer with a civic address. That is
-// later only if the request's has no element for it, and its DOCTYPE names a later one or it names none.
-func versionsOf(ver string, body []byte) (own, forCivic version, err error) {
+// versionsOf returns a request's version, and that of the DTD which its DOCTYPE names.
+func versionsOf(ver string, body []byte) (own, declared version, err error) {
 	nearest := func(digit byte) version { return min(max(version(digit-'0'), v31), v35) }
-	own, forCivic = v31, v33
-	if declared := doctypeName.FindSubmatch(body); declared != nil {
-		own = nearest(declared[1][0])
-		forCivic = own
-	} else if ver != "" {
-		forCivic = v31
+	if name := doctypeName.FindSubmatch(body); name != nil {
+		declared = nearest(name[1][0])
 	}
+	own = max(declared, v31)
 	if stated := verAttribute.FindStringSubmatch(strings.TrimSpace(ver)); stated != nil {
 		own = nearest(stated[1][0])
 	} else if ver != "" {
 		err = refuse(unsupportedVersion, "version %.20q: 3.1.0 to 3.5.0 are served", ver)
 	}
-	if own >= v33 || forCivic < v33 {
-		forCivic = own
-	}
-	return own, forCivic, err
+	return own, declared, err
 }

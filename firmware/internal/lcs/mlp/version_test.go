@@ -27,15 +27,29 @@ func TestAnswerIsInTheRequestsVersion(t *testing.T) {
 		return strings.Replace(in(as35, msids(number)), "</hdr>", "<supported_shapes "+attributes+"/></hdr>", 1)
 	}
 	for name, c := range map[string]struct{ body, want, never string }{
-		"3.1":                {emergency(msids("101") + "<eqop><hor_acc>5</hor_acc></eqop>"), `<alt_acc>8<`, `qos_not_met`},
-		"3.2":                {in(as32, msids("101")), `"3.2.0"><eme_lia ver="3.2.0"><eme_pos pos_method="OTHER">`, `alt_acc`},
-		"missed accuracy":    {in(as32, msids("101")+"<eqop><hor_acc>5</hor_acc></eqop>"), `<qos_not_met>`, `poserr`},
-		"missed age":         {in(as32, msids("101")+"<eqop><max_loc_age>0</max_loc_age></eqop>"), `<qos_not_met>`, `poserr`},
-		"assured":            {in(as32, msids("101")+`<eqop><hor_acc qos_class="ASSURED">5</hor_acc></eqop>`), `"201"`, `<pd>`},
-		"address in 3.2":     {in(as32, msids("106")), `<!-- COUNTRY=GB; LOC=2- - - - --><pd>`, `civicloc`},
+		"3.1":             {emergency(msids("101") + "<eqop><hor_acc>5</hor_acc></eqop>"), `<alt_acc>8<`, `qos_not_met`},
+		"3.2":             {in(as32, msids("101")), `"3.2.0"><eme_lia ver="3.2.0"><eme_pos pos_method="OTHER">`, `alt_acc`},
+		"missed accuracy": {in(as32, msids("101")+"<eqop><hor_acc>5</hor_acc></eqop>"), `<qos_not_met>`, `poserr`},
+		"missed age":      {in(as32, msids("101")+"<eqop><max_loc_age>0</max_loc_age></eqop>"), `<qos_not_met>`, `poserr`},
+		"assured":         {in(as32, msids("101")+`<eqop><hor_acc qos_class="ASSURED">5</hor_acc></eqop>`), `"201"`, `<pd>`},
+		"address in 3.2": {
+			in(as32, msids("101", "106")),
+			`</eme_pos><utdoa_address><msid type="MSISDN">106</msid><civicloc><civicloc_element element_type="COUNTRY">GB<`, `poserr`,
+		},
+		"only that in 3.2": {in(as32, msids("105")), `<svc_result ver="3.3.0">`, `poserr`},
+		"held to 3.2": {
+			`<!DOCTYPE svc_init SYSTEM "MLP_SVC_INIT_320.DTD">` + in(as32, msids("105")),
+			`<utdoa_address><msid type="MSISDN">105</msid><civicloc>`, `<pd>`,
+		},
+		"a type of 3.5 in 3.4": {in(`ver="3.4.0"`, `<msid type="VENUE_ID">1</msid>`), `<msid type="OPE_ID">`, `<pd>`},
+		"two numbers, joined":  {in(as35, `<msid>101</msid><msid type="MDN">102</msid>`), `not all of one caller`, `<pd>`},
+		"an LTE cell": {
+			in(as35, `<msid>999</msid><gsm_net_param>`+strings.Replace(cgi, "200", "1048576", 1)+`<ta>3</ta></gsm_net_param>`),
+			`<radius>700<`, `Arc`,
+		},
 		"address in 3.3":     {in(as33, msids("106")), `</shape><civicloc><civicloc_element element_type="COUNTRY">GB<`, `GB;`},
 		"address alone":      {in(as33, msids("106")+`<geo_info requested_positiondata="CIVICLOC"/>`), `<civicloc>`, `<shape>`},
-		"no version":         {in("", msids("101")), `<svc_result ver="3.1.0">`, `poserr`},
+		"no version":         {in("", msids("101")), `<svc_result ver="3.1.0">`, `DOCTYPE`},
 		"none, an address":   {in("", msids("105")), `<svc_result ver="3.3.0">`, `poserr`},
 		"later DOCTYPE":      {doctype + in(as32, msids("101")), `<svc_result ver="3.2.0">`, `poserr`},
 		"that, an address":   {doctype + in(as32, msids("105")), `<svc_result ver="3.4.0">`, `poserr`},

@@ -99,13 +99,18 @@ func Write(w http.ResponseWriter, status int, mediaType string, text []byte) {
 	_, _ = w.Write(text)
 }
 
-// Marshal returns a document. Its type must be one that encoding/xml can write.
+// Marshal returns a document. Its type must be one that encoding/xml can write,
+// and may have a method Doctype.
 func Marshal(document any) []byte {
 	text, err := xml.MarshalIndent(document, "", " ")
 	if err != nil {
 		panic(err)
 	}
-	return append(append([]byte(xml.Header), text...), '\n')
+	prolog := xml.Header
+	if declared, ok := document.(interface{ Doctype() string }); ok {
+		prolog += declared.Doctype()
+	}
+	return append(append([]byte(prolog), text...), '\n')
 }
 
 // Unmarshal reads a document in any namespace. A DOCTYPE is passed over:
