@@ -40,7 +40,7 @@ func TestSUPLIsTriedByEveryIdentityOfTheCall(t *testing.T) {
 }
 
 func TestAFailedAnswerMayNameTheCell(t *testing.T) {
-	o, u := start(t, settings{gmlc: keys + "relocation_wait = '20ms'"}), newUE(1)
+	o, u := start(t, settings{gmlc: keys + "relocation_wait = '1s'"}), newUE(1)
 	name := diameter.Name{Host: "mme1." + o.realm, Realm: o.realm}
 	mme, err := o.network.Start(ltesim.NodeConfig{Name: name, GMLC: o.gmlc(), Fails: true})
 	o.must(err)
@@ -48,7 +48,11 @@ func TestAFailedAnswerMayNameTheCell(t *testing.T) {
 	key := o.call(u, mme, east).ESRK // which the settings lack
 	o.fails(await(t, o.ask("psap", "EME_MSID", key, "")), 6, "4225")
 	u.Attach(mme, west)
-	o.data(await(t, o.ask("psap", "EME_MSID", key, "")), "cell")
+	got := await(t, o.ask("psap", "EME_MSID", key, ""))
+	o.data(got, "cell")
+	if dated, _ := time.Parse("20060102150405", got.Data.Time.Value); time.Since(dated) < time.Second {
+		t.Errorf("the cell is dated %v ago, which is after the wait for a relocation", time.Since(dated))
+	}
 }
 
 // dawdling is an antenna whose observations are old by the time that they are reported.

@@ -99,6 +99,7 @@ func (g *gateway) follow(ctx context.Context, c *call, o order, anchor *esmlc.An
 		attempt, cancel := context.WithCancel(ctx)
 		stop := context.AfterFunc(stay, cancel)
 		position, err := g.askServing(attempt, node, o.question(c.who, diameter.EmergencyClient))
+		answer, noAnswer := position.Answer(g.core.Cell) // dated before any wait
 		if err != nil && !anchor.Over() && lcs.CauseOf(err) != lcs.Denied {
 			// An MME fails the request as the caller leaves, before the report of where to.
 			select {
@@ -110,10 +111,9 @@ func (g *gateway) follow(ctx context.Context, c *call, o order, anchor *esmlc.An
 		cancel()
 		switch {
 		case err == nil:
-			return position.Answer(g.core.Cell)
+			return answer, noAnswer
 		case stay.Err() == nil || ctx.Err() != nil:
-			known, _ := position.Answer(g.core.Cell) // empty, unless the failure names a known cell
-			return known, err
+			return answer, err // the answer is empty, unless the failure names a known cell
 		}
 	}
 }
