@@ -44,7 +44,7 @@ func (c *Core) Remember(id ID, answer Answer) {
 	}
 }
 
-// Forget drops what is cached under a name. Call it when an ESQK passes to someone else.
+// Forget drops what is cached under a name. Call it when that position no longer holds, as when a call ends.
 func (c *Core) Forget(id ID) {
 	c.cache.mu.Lock()
 	defer c.cache.mu.Unlock()

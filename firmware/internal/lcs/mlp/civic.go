@@ -67,9 +67,9 @@ func (d dialect) addressesOf(findings ...finding) (addresses []address) {
 	return addresses
 }
 
-// fitting returns the version for some findings. It is later than the request's only where pd has no civicloc:
-// the DOCTYPE's if that has, or without a DOCTYPE 3.3 for an address that would otherwise be an error.
-func (d dialect) fitting(findings []finding, declared version) version {
+// versionFor returns the answer's version. An address that pd cannot hold raises it to that of the request's
+// DOCTYPE, if that has civicloc. Without a DOCTYPE, one that has no shape raises it to 3.3, to spare an error.
+func (d dialect) versionFor(findings []finding, declared version) version {
 	for _, f := range findings {
 		switch {
 		case f.answer.Civic == nil || d.civicInPD():

@@ -94,7 +94,7 @@ func (f *Front) answer(ctx context.Context, from netip.AddrPort, body []byte) an
 		locating.Go(func() { findings[i] = f.locate(ctx, common, c) })
 	}
 	locating.Wait()
-	client.version, client.geo = client.fitting(findings, declared), asked.Geo
+	client.version, client.geo = client.versionFor(findings, declared), asked.Geo
 	return client.resultOf(common.Service, findings, err)
 }
 
@@ -132,7 +132,9 @@ func (f *Front) report(ctx context.Context, report lcs.Report) error {
 		go func() {
 			document := dialect{version: v31 + version(client.ReportIn)}.reportOf(report)
 			err := web.Post(ctx, f.reports, client.ReportURL, document, nil)
-			f.core.Reported(&lcs.Request{Protocol: "mlp", Peer: client.ReportURL, Client: &client, Service: service, Target: report.Target}, err)
+			f.core.Reported(&lcs.Request{
+				Protocol: "mlp", Peer: client.ReportURL, Client: &client, Service: service, Target: report.Target,
+			}, err)
 			outcomes <- err
 		}()
 	}

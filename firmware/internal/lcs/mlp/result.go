@@ -120,7 +120,8 @@ func (d dialect) resultOf(service lcs.Service, findings []finding, err error) Re
 
 // answerTo returns the name of the answer to a service that is not offered, if the version has that service.
 func (v version) answerTo(service string) string {
-	if v >= v33 && (service == "hlir" || service == "tlrqr") || service == "tlrr" || service == "tlrsr" {
+	since, known := map[string]version{"tlrr": v31, "tlrsr": v31, "hlir": v33, "tlrqr": v33}[service]
+	if known && v >= since {
 		return strings.TrimSuffix(service, "r") + "a"
 	}
 	return ""
