@@ -5,8 +5,10 @@ package dhcp
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/utdoa/utdoa/firmware/internal/flap"
@@ -36,14 +38,25 @@ func Open(path string, log *slog.Logger) (*Leases, error) {
 	return l, nil
 }
 
-// Add reads another, of other addresses. Call it before Follow.
+// Add reads another, of other addresses: an old copy of a lease would undo a newer one. Call it before Follow.
 func (l *Leases) Add(path string) error {
 	const attempts = 5 // Kea may be in the middle of its clean-up
+	if slices.ContainsFunc(l.files, func(f *file) bool { return slices.Contains(cleanUpFiles(f.path), path) }) {
+		return fmt.Errorf("%s is a part of Kea's clean-up, which is read with its lease file: leave it out", path)
+	}
 	f := &file{path: path, table: l.Table, log: l.log.With("file", path), active: map[netip.Prefix]bool{}}
+	others := l.files
 	l.files = append(l.files, f)
 	err := f.catchUp()
 	for i := 1; i < attempts && errors.Is(err, errMoving); i++ {
 		err = f.catchUp()
+	}
+	for _, other := range others {
+		for key := range f.active {
+			if other.active[key] {
+				return fmt.Errorf("%s and %s both lease %v: name only the files in use", other.path, path, key.Addr())
+			}
+		}
 	}
 	return err
 }

@@ -10,6 +10,7 @@ import (
 	"maps"
 	"net/netip"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -136,7 +137,8 @@ func (f *file) readOn(latest map[netip.Prefix]*lease) error {
 // collect keeps only each address's last lease, so that none is seen to move back.
 func (f *file) collect(latest map[netip.Prefix]*lease) func(*lease, error) {
 	return func(read *lease, fault error) {
-		if latest[read.prefix] = read; fault != nil {
+		latest[read.prefix] = read
+		if fault != nil {
 			f.log.Warn("a lease cannot be read, so its address is not located", "cause", fault)
 			latest[read.prefix] = nil
 		}
@@ -153,8 +155,10 @@ func (f *file) publish(leases map[netip.Prefix]*lease) error {
 			}
 			next = &lease{prefix: key, cltt: time.Now().Truncate(time.Second)}
 		}
-		if delete(f.active, key); next.active {
+		if next.active {
 			f.active[key] = true
+		} else {
+			delete(f.active, key)
 		}
 		if next.active && next.circuit+next.remote == "" && !f.unplaced {
 			f.unplaced = true
@@ -173,7 +177,10 @@ func (f *file) publish(leases map[netip.Prefix]*lease) error {
 // Kea's clean-up renames the file to .1 and starts a new one. It merges .2 and .1 into .completed,
 // deletes both, and renames that to .2. So the older leases are in .completed, or else in .2 and .1.
 func openAll(path string) (earlier []*os.File, current *os.File, err error) {
-	names := []string{path, path + ".completed", path + ".2", path + ".1"}
+	if path, err = filepath.EvalSymlinks(path); err != nil { // the others lie beside the file itself
+		return nil, nil, err
+	}
+	names := append([]string{path}, cleanUpFiles(path)...)
 	files := make([]*os.File, len(names))
 	for i, name := range names {
 		if files[i], err = os.Open(name); err != nil && (i == 0 || !errors.Is(err, fs.ErrNotExist)) {
@@ -198,6 +205,10 @@ func openAll(path string) (earlier []*os.File, current *os.File, err error) {
 		earlier = append(earlier, part)
 	}
 	return earlier, files[0], nil
+}
+
+func cleanUpFiles(path string) []string {
+	return []string{path + ".completed", path + ".2", path + ".1"}
 }
 
 func isKeas(file *os.File) bool {

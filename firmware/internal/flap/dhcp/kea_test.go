@@ -108,3 +108,50 @@ func TestKeasCleanUp(t *testing.T) {
 		starting.Close()
 	}
 }
+
+// As with lcsd amf /var/lib/kea/*, or with a file that the last server left.
+func TestOldLeasesInASecondFileAreRefused(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "kea-leases4.csv")
+	must(t, os.WriteFile(path, []byte(header4+row4(1, 7200, "new")), 0o600))
+	for suffix, want := range map[string]string{".2": "Kea's clean-up", ".bak": "both lease 192.0.2.1"} {
+		must(t, os.WriteFile(path+suffix, []byte(header4+row4(1, 7200, "old")), 0o600))
+		l, err := Open(path, flaptest.Quiet)
+		must(t, err)
+		if err := l.Add(path + suffix); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: %v, and the circuit is %s", suffix, err, l.circuit(1))
+		}
+		l.Close()
+	}
+}
+
+func TestOlderLeasesAreFoundThroughALink(t *testing.T) {
+	path, link := filepath.Join(t.TempDir(), "kea-leases4.csv"), filepath.Join(t.TempDir(), "leases")
+	must(t, os.WriteFile(path, []byte(header4), 0o600))
+	must(t, os.WriteFile(path+".2", []byte(header4+row4(1, 7200, "a")), 0o600))
+	must(t, os.Symlink(path, link))
+	l, err := Open(link, flaptest.Quiet)
+	must(t, err)
+	defer l.Close()
+	if got := l.circuit(1); got != "a" {
+		t.Errorf("the circuit is %s", got)
+	}
+}
+
+func TestAddressThatPassesToAnother(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "kea-leases4.csv")
+	text := header4 + row4(7, 7200, "a")
+	must(t, os.WriteFile(path, []byte(text), 0o600))
+	l, err := Open(path, flaptest.Quiet)
+	must(t, err)
+	defer l.Close()
+
+	// Released and taken again, and all that merged, between two looks.
+	other := strings.NewReplacer("00:07,", "00:08,", ",0,0,,", ",0,0,a&#x2cb,").Replace(row4(7, 7200, "b"))
+	must(t, os.Remove(path))
+	must(t, os.WriteFile(path+".2", []byte(header4+other), 0o600))
+	must(t, os.WriteFile(path, []byte(header4), 0o600))
+	must(t, l.catchUp())
+	if former := l.Lookup(flap.New("", flap.MAC, "02:00:00:00:00:07")); l.circuit(7) != "b" || len(former) > 0 {
+		t.Errorf("the circuit is %s, and the former holder has %v", l.circuit(7), former)
+	}
+}
