@@ -3,17 +3,25 @@
 package lte_test
 
 import (
+	"context"
 	"fmt"
 	"log/slog"
+	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
+	"time"
 
 	"github.com/utdoa/utdoa/dsp/testenv"
 	"github.com/utdoa/utdoa/firmware/internal/flap/flaptest"
+	"github.com/utdoa/utdoa/firmware/internal/lcs"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/daemon"
+	"github.com/utdoa/utdoa/firmware/internal/lcs/gnss"
+	"github.com/utdoa/utdoa/firmware/internal/lcs/lte/diameter"
+	"github.com/utdoa/utdoa/firmware/internal/lcs/lte/transport"
 	"github.com/utdoa/utdoa/firmware/internal/netnstest"
 )
 
@@ -24,9 +32,13 @@ No_SCTP; No_IPv6; TcTimer = 1;
 TLS_Cred = "DIR/cert.pem", "DIR/key.pem"; TLS_CA = "DIR/cert.pem"; TLS_DH_Bits = 1024;
 LoadExtension = "dbg_msg_dumps.fdx" : "0x0080";
 ConnectPeer = "gmlc.example.org" { ConnectTo = "192.0.2.1"; Port = 13868; %s };
+ConnectPeer = "mme.example.org" { ConnectTo = "192.0.2.1"; Port = 1; No_TLS; };
 `
 
 const gatewaySettings = `
+client = [{id = "psap", password = "psap-secret"}]
+[mlp]
+listen = "127.0.0.1:0"
 [lte.gmlc]
 host = "gmlc.example.org"
 realm = "example.org"
@@ -39,6 +51,9 @@ watchdog = "1s"
 host = "dra.example.org"
 role = "agent"
 %s
+[[lte.peer]]
+host = "mme.example.org"
+role = "mme"
 `
 
 func TestInteropFreeDiameter(t *testing.T) {
@@ -92,8 +107,43 @@ func TestInteropFreeDiameter(t *testing.T) {
 			if alarms := core.Monitor.Status().Alarms; len(alarms) > 0 {
 				t.Error(alarms)
 			}
+			askThroughAgent(t, core)
 			flaptest.Must(t, core.Close())
 			says("sent a DPR with cause: REBOOTING")
 		})
+	}
+}
+
+// askThroughAgent has an MME that knows only the agent report a call, and then answer for the caller's position.
+func askThroughAgent(t *testing.T, core *lcs.Core) {
+	fix := lcs.FromCell(gnss.Area{Centre: place, Radius: 20})
+	estimate, err := fix.Shape.GAD()
+	flaptest.Must(t, err)
+	var position diameter.Position
+	position.Estimate, err = estimate.AppendBinary(nil)
+	flaptest.Must(t, err)
+	agent := diameter.Peer{Name: diameter.NameOf("dra.example.org", "example.org"), Connect: "192.0.2.1:3868", Agent: true}
+	mme := diameter.NewNode(diameter.Config{
+		Name: diameter.NameOf("mme.example.org", "example.org"), Address: netip.MustParseAddr("192.0.2.1"),
+		Peers: []diameter.Peer{agent}, Transport: transport.Config{Mode: transport.TCP},
+		Watchdog: time.Minute, Log: flaptest.Quiet,
+		Handle: func(context.Context, diameter.Peer, *diameter.Message) (*diameter.Message, error) {
+			return &diameter.Message{Position: position}, nil
+		},
+	})
+	var running sync.WaitGroup
+	defer running.Wait()
+	ctx, stop := context.WithTimeout(t.Context(), time.Minute)
+	defer stop()
+	running.Go(func() { mme.Run(ctx, nil) })
+	flaptest.Eventually(t, "the MME has a link", func() bool { return mme.Reaches(agent.Host) })
+
+	caller := newUE(1).Subscriber
+	report := diameter.Message{Command: diameter.LocationReport, Event: new(diameter.Origination)}
+	_, err = mme.Ask(ctx, diameter.NameOf("gmlc.example.org", "example.org"), *report.About(caller))
+	flaptest.Must(t, err)
+	got := await(t, (&operator{T: t, core: core}).ask("psap", "MSISDN", caller.MSISDN, ""))
+	if got.Data == nil || got.Data.Shape.Circle == nil || pointOf(got.Data.Shape.Circle.Centre).Distance(place) > 5 {
+		t.Errorf("the centre is told %+v, %+v", got.Data, got.Error)
 	}
 }
