@@ -43,24 +43,31 @@ groups:
           summary: "Over half of the positions from {{ $labels.instance }} are only a cell. Check the other methods."
 
       - alert: LcsdNoNavigationData
-        expr: max without (system) (lcsd_navigation_remaining_seconds) == 0
+        expr: lcsd_navigation_remaining_seconds{system="GPS"} == 0
         for: 2m
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} cannot assist handsets. Check its feeds and its clock."
 
       - alert: LcsdNavigationDataOld
-        expr: max without (system) (lcsd_navigation_remaining_seconds) < 600
+        expr: lcsd_navigation_remaining_seconds{system="GPS"} < 600
         for: 1m
         labels: {severity: warning}
         annotations:
-          summary: "The ephemerides of {{ $labels.instance }} run out within ten minutes."
+          summary: "The GPS ephemerides of {{ $labels.instance }} run out within ten minutes."
 
       - alert: LcsdFeedIdle
         expr: lcsd_feed_idle_seconds > 900
         labels: {severity: warning}
         annotations:
           summary: "Feed {{ $labels.feed }} brings no current ephemerides. /alarms says why."
+
+      - alert: LcsdClockWrong
+        expr: abs(lcsd_feed_lag_seconds) > 30
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Feed {{ $labels.feed }} and {{ $labels.instance }} differ in time. Check the machine's clock."
 
       - alert: LcsdFeedContradicts
         expr: lcsd_feed_doubted_ephemerides > 3

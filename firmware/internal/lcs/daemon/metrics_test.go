@@ -114,6 +114,15 @@ func scrape(t *testing.T) string {
 	return get(t, core, "/metrics", http.StatusOK, logIn("open sesame"))
 }
 
+func TestSettingsAsPrintedHideAFeedsSecrets(t *testing.T) {
+	const feed = "[[feed]]\nname = 'a'\nurl = 'https://a.example/b?key=sesame'\nusername = 'me'\npassword = 'sesame'"
+	settings, err := Parse("lcsd.toml", []byte(feed))
+	must(t, err)
+	if text := settings.String(); strings.Contains(text, "sesame") || !strings.Contains(text, "https://a.example/b?") {
+		t.Error(text)
+	}
+}
+
 func TestMetrics(t *testing.T) {
 	text := scrape(t)
 	for _, want := range []string{

@@ -84,7 +84,7 @@ func (d *downloader) round(ctx context.Context) (failure error) {
 	case !found:
 		return missing
 	}
-	d.working()
+	d.working(0)
 	return nil
 }
 

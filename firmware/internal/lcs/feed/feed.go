@@ -39,8 +39,9 @@ type feed struct {
 // state is what a feed reports of itself.
 type state struct {
 	up        bool
-	failure   error     // of the latest attempt, until another has brought data
-	delivered time.Time // a current ephemeris, last; at first the start
+	failure   error         // of the latest attempt, until another has brought data
+	delivered time.Time     // a current ephemeris, last; at first the start
+	lag       time.Duration // of a stream's observations, by this machine's clock
 
 	failures, current, outdated, damaged int
 }
@@ -84,18 +85,18 @@ func (f *feed) failed(err error) {
 	if f.state.failure == nil {
 		f.log.Warn("a satellite feed is down, and will be tried until it is back", "cause", err)
 	}
-	f.state.up, f.state.failure = false, err
+	f.state.up, f.state.failure, f.state.lag = false, err, 0
 	f.state.failures++
 }
 
 // working notes that data of the right kind has come.
-func (f *feed) working() {
+func (f *feed) working(lag time.Duration) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if !f.state.up {
 		f.log.Info("a satellite feed is up")
 	}
-	f.state.up, f.state.failure = true, nil
+	f.state.up, f.state.failure, f.state.lag = true, nil, lag
 }
 
 func (f *feed) deliver(corrections gnss.Corrections, ephemerides ...*gnss.Ephemeris) {

@@ -53,8 +53,13 @@ func frameOf(e *gnss.Ephemeris) []byte {
 	} {
 		put(uint(field[1]), *words[field[0]])
 	}
-	put(8+24, 0)
-	crc := new(big.Int).Set(frame)
+	put(8, 0)
+	return sealed(frame)
+}
+
+// sealed appends the CRC.
+func sealed(frame *big.Int) []byte {
+	crc := new(big.Int).Set(frame.Lsh(frame, 24))
 	for crc.BitLen() > 24 {
 		crc.Xor(crc, new(big.Int).Lsh(big.NewInt(0x1864CFB), uint(crc.BitLen()-25)))
 	}
@@ -191,6 +196,59 @@ func TestStreamThroughItsFaults(t *testing.T) {
 	})
 }
 
+func TestCasterUnderTLS(t *testing.T) {
+	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		_, _ = w.Write(frameOf(simulated()))
+	}))
+	server.Config.ErrorLog = slog.NewLogLogger(quiet.Handler(), slog.LevelDebug)
+	server.StartTLS()
+	defer server.Close()
+	s := skyOf("ntrips://"+server.Listener.Addr().String()+"/EPH", "", quiet)
+	s.now = func() unit.GPSTime { return noon }
+	f := s.feeds[0]
+	if err := f.stream(t.Context()); !strings.Contains(err.Error(), "unknown authority") {
+		t.Errorf("a stranger's certificate: %v", err)
+	}
+	f.trust = server.Client().Transport.(*http.Transport).TLSClientConfig
+	if err := f.stream(t.Context()); satellites(s, gnss.GPS) != 1 {
+		t.Errorf("no ephemeris came: %v", err)
+	}
+}
+
+// An hour's error leaves every ephemeris valid, but spoils the time that handsets are given.
+func TestWrongClockRaisesAnAlarm(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var ahead atomic.Int64
+		s := skyOf("tcp://receiver.example:9000", "", quiet)
+		s.now = func() unit.GPSTime { return unit.FromUTC(time.Now()).Add(time.Duration(ahead.Load())) }
+		connect(t, s, func(conn net.Conn) {
+			broadcast(conn, func() time.Time {
+				timeOfWeek := gnss.GPS.Reading(unit.FromUTC(time.Now()), gnss.Week).Milliseconds()
+				frame := big.NewInt(0xD3<<16 | 7)
+				_, _ = conn.Write(sealed(frame.Lsh(frame, 56).Or(frame, big.NewInt(1077<<44|timeOfWeek<<2))))
+				return time.Now()
+			})
+		})
+		for _, wrong := range []time.Duration{0, time.Hour, -time.Minute, 0} {
+			ahead.Store(int64(wrong))
+			time.Sleep(2*time.Minute + time.Second)
+			got := alarmsOf(s)
+			if wrong == 0 && got != "" || wrong != 0 && !strings.Contains(got, wrong.String()+": the clock is wrong") {
+				t.Errorf("%v ahead: the alarms are %q", wrong, got)
+			}
+		}
+	})
+}
+
+func TestOtherSystemsDoNotHideTheLackOfGPS(t *testing.T) {
+	s := skyAtNoon()
+	others, _ := (&gnsssim.Sky{Clock: s.now}).Navigation().Usable(gnss.Galileo|gnss.BDS, noon)
+	s.offer("a", gnss.Corrections{}, others...)
+	if got := alarmsOf(s); satellites(s, gnss.Galileo) < fewest || !strings.Contains(got, "no navigation data") {
+		t.Errorf("%d of Galileo, and the alarms %q", satellites(s, gnss.Galileo), got)
+	}
+}
+
 func TestRINEXFromAURL(t *testing.T) {
 	var packed bytes.Buffer
 	packer := gzip.NewWriter(&packed)
@@ -248,6 +306,8 @@ func TestSettingsNameTheCause(t *testing.T) {
 		"url = 'ftp://archive.example/brdc'":       "give ntrip://",
 		"url = 'ntrip://caster.example:2101/'":     "mountpoint is missing",
 		"url = 'ntrip://me:sesame@a.example/EPH'":  "keys of their own",
+		"url = 'ntrip://me:1/sesame@a.example/E'":  "keys of their own",
+		"url = 'https://a.example/brdc?(hidden)'":  "own query",
 		"url = 'tcp://receiver.example'":           "an address and a port",
 		"url = 'http://archive.example/brdc'":      "must be https",
 		"url = 'https://a.example/%Y/brdc'":        "{yyyy}",

@@ -32,7 +32,7 @@ func (s *Settings) Keys(dir string) []setting.Key {
 	keys := func(f *source) []setting.Key {
 		return []setting.Key{
 			setting.Required("name", &f.name, setting.Identifier),
-			setting.Required("url", &f.url, setting.Kind[string]{Parse: parseURL}),
+			setting.Required("url", &f.url, setting.Kind[string]{Parse: parseURL, Format: hideQuery}),
 			setting.Optional("username", &f.username, setting.Identifier),
 			setting.Optional("password", &f.password, theirSecret).Needs("username"),
 			setting.Optional("ca", &f.authorities, setting.PathFrom(dir)),
@@ -82,6 +82,16 @@ func (s *source) address(t time.Time) *url.URL {
 	return u
 }
 
+// hiddenQuery is shown for a URL's query, which may hold a key.
+const hiddenQuery = "?(hidden)"
+
+func hideQuery(text string) any {
+	if path, _, found := strings.Cut(text, "?"); found {
+		return path + hiddenQuery
+	}
+	return text
+}
+
 // parseURL never repeats the text, which may hold a password.
 func parseURL(text string) (string, error) {
 	const (
@@ -96,8 +106,10 @@ func parseURL(text string) (string, error) {
 		return "", errors.New("a % must begin an escape such as %20; " + dates)
 	case err != nil || u.Hostname() == "":
 		return "", errors.New(forms)
-	case u.User != nil:
-		return "", errors.New("give username and password as keys of their own, not in the URL")
+	case u.User != nil || strings.Contains(u.EscapedPath()+u.Fragment, "@"): // a / or # in a password ends the host
+		return "", errors.New("give username and password as keys of their own, not in the URL; write another @ as %40")
+	case strings.HasSuffix(text, hiddenQuery):
+		return "", errors.New("give the URL's own query in place of " + hiddenQuery)
 	case strings.ContainsAny(plain, "{}"):
 		return "", errors.New(dates)
 	}

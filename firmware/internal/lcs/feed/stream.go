@@ -71,8 +71,9 @@ func (f *feed) readFrames(conn net.Conn, frames *rtcm.Reader) error {
 		case frames.Skipped > 0 && !first: // a stream may be joined in the middle of a frame
 			f.discard(1, fmt.Errorf("%d octets were in no frame with a right CRC", frames.Skipped))
 		}
-		f.working()
-		if e, err := decoder.Decode(message, f.sky.Now()); err != nil {
+		e, err := decoder.Decode(message, f.sky.Now())
+		f.working(decoder.Lag)
+		if err != nil {
 			f.discard(1, err)
 		} else if e != nil {
 			f.deliver(gnss.Corrections{}, e)

@@ -78,7 +78,8 @@ func (f *file) navigation() (*broadcast, error) {
 }
 
 func (b *broadcast) note(damage error) {
-	if damage != nil {
+	const most = 10_000 // a day has about as many records
+	if damage != nil && len(b.damage) < most {
 		b.damage = append(b.damage, damage)
 	}
 }

@@ -18,7 +18,11 @@ import (
 	"github.com/utdoa/utdoa/hal/textfile"
 )
 
-const largestFile = 64 << 20 // octets, unpacked: a day of every constellation takes about 12 MiB
+const (
+	largestFile = 64 << 20 // octets, unpacked: a day of every constellation takes about 12 MiB
+	// mostLines bounds the memory that a file of short lines takes. Real ones average over 32 octets.
+	mostLines = largestFile / 32
+)
 
 var systemLetters = map[string]gnss.System{"G": gnss.GPS, "R": gnss.GLONASS, "E": gnss.Galileo, "C": gnss.BDS}
 
@@ -130,6 +134,9 @@ func readText(path string, from io.Reader) (*file, error) {
 	}
 	if raw, err = textfile.Decode(path, raw); err != nil {
 		return nil, err
+	}
+	if bytes.Count(raw, []byte("\n")) > mostLines {
+		return nil, fmt.Errorf("%s: it has more than %d lines", path, mostLines)
 	}
 	f, number, inHeader := &file{}, 0, true
 	for text := range strings.Lines(string(raw)) {

@@ -8,65 +8,6 @@ import (
 	"github.com/utdoa/utdoa/firmware/internal/lcs/gnss"
 )
 
-// Message numbers. Galileo's F/NAV (1045) is passed over: it has neither the health nor the clock of E1.
-const (
-	systemParameters = 1013
-	gpsEphemeris     = 1019
-	glonassEphemeris = 1020
-	bdsEphemeris     = 1042
-	galileoINAV      = 1046
-)
-
-// Decoder reads the messages of one stream.
-type Decoder struct {
-	leapSeconds int // as the stream last gave them
-}
-
-// Decode returns nil for a message that is no ephemeris of GPS, GLONASS, Galileo I/NAV or BDS.
-// Of the dates that a message can mean, it takes the closest to now.
-func (d *Decoder) Decode(message []byte, now unit.GPSTime) (e *gnss.Ephemeris, err error) {
-	f := &fields{message: message}
-	number := f.take(12)
-	switch number {
-	case systemParameters:
-		d.readLeapSeconds(f)
-	case gpsEphemeris:
-		e, err = f.gps(now)
-	case glonassEphemeris:
-		e = f.glonass(now)
-		if known := gnss.LeapSeconds(now); d.leapSeconds > known {
-			err = fmt.Errorf("GLONASS is left out: the stream has %d leap seconds, and this program knows of %d",
-				d.leapSeconds, known)
-		}
-	case bdsEphemeris:
-		e = f.bds(now)
-	case galileoINAV:
-		e = f.galileo(now)
-	}
-	switch {
-	case err != nil:
-	case e == nil:
-		return nil, nil
-	case f.short():
-		err = fmt.Errorf("it is cut short, at %d octets", len(message))
-	default:
-		err = e.Check()
-	}
-	if err != nil {
-		return nil, fmt.Errorf("RTCM message %d: %w", number, err)
-	}
-	e.Unhealthy = e.Unhealthy || e.Accuracy > gnss.UselessAccuracy
-	return e, nil
-}
-
-func (d *Decoder) readLeapSeconds(f *fields) {
-	const notProvided = 255
-	f.skip(12 + 16 + 17 + 5) // station, day, second, count of announcements
-	if leap := f.take(8); leap != notProvided {
-		d.leapSeconds = int(leap)
-	}
-}
-
 func (f *fields) satellite(system gnss.System) gnss.Satellite {
 	return gnss.Satellite{System: system, Number: int(f.take(6))}
 }
@@ -183,7 +124,8 @@ func sisa(index int64) (metres float64, predicted bool) {
 	return 0, false
 }
 
-func (f *fields) glonass(now unit.GPSTime) *gnss.Ephemeris {
+// glonass reports whether the message tells its day. If not, that is today.
+func (f *fields) glonass(now unit.GPSTime) (e *gnss.Ephemeris, dated bool) {
 	satellite := f.satellite(gnss.GLONASS)
 	channel := int(f.take(5)) - 7
 	f.skip(2 + 2 + 12) // the almanac's health, P1, tk
@@ -206,11 +148,12 @@ func (f *fields) glonass(now unit.GPSTime) *gnss.Ephemeris {
 
 	// tb tells only the time of day. NT, unless 0, counts the days of four years from 1.
 	const fourYears = 1461 * gnss.Day
-	if nt := f.take(11); nt != 0 {
+	nt := f.take(11)
+	if nt != 0 {
 		now = gnss.GLONASS.Resolve(time.Duration(nt)*gnss.Day-gnss.Day/2, fourYears, now)
 	}
-	e := gnss.DecodeEphemeris(satellite, &f.words, now)
+	e = gnss.DecodeEphemeris(satellite, &f.words, now)
 	e.Channel, e.Accuracy = channel, 0
 	e.Unhealthy = bn != 0 || ln != 0
-	return e
+	return e, nt != 0
 }

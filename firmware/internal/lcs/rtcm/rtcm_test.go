@@ -136,3 +136,32 @@ func FuzzDecode(f *testing.F) {
 		}
 	})
 }
+
+func TestGLONASSWithoutItsDayNeedsACurrentStream(t *testing.T) {
+	const ntAt = 268
+	m := messagesOf(realStream(t))
+	undated := with(m[glonassEphemeris], ntAt, 11, 0)
+	for late, taken := range map[time.Duration]bool{0: true, gnss.Day: false, gnss.Week: false} {
+		var decoder Decoder
+		_, _ = decoder.Decode(m[gpsEphemeris], recorded.Add(late))
+		for range 2 {
+			if e, err := decoder.Decode(undated, recorded.Add(late)); (e != nil) != taken || (err == nil) != taken {
+				t.Errorf("replayed %v later: %+v, %v", late, e, err)
+			}
+		}
+	}
+}
+
+func TestObservationsTellTheLag(t *testing.T) {
+	m := messagesOf(realStream(t))
+	for _, number := range []int64{1004, 1077} {
+		for _, late := range []time.Duration{0, -time.Hour, 2 * gnss.Day} {
+			var decoder Decoder
+			_, _ = decoder.Decode(m[number], recorded.Add(late))
+			_, _ = decoder.Decode(m[1087], recorded) // GLONASS counts otherwise
+			if m[number] == nil || (decoder.Lag-late).Abs() > 2*time.Second {
+				t.Errorf("message %d, %v late: the lag is %v", number, late, decoder.Lag)
+			}
+		}
+	}
+}

@@ -14,6 +14,7 @@ tests:
       - {series: 'lcsd_navigation_remaining_seconds{system="GPS"}', values: 7200x30}
       - {series: 'lcsd_navigation_remaining_seconds{system="BDS"}', values: 0x30}
       - {series: 'lcsd_feed_idle_seconds', values: 300x30}
+      - {series: 'lcsd_feed_lag_seconds', values: 2x30}
       - {series: 'lcsd_feed_doubted_ephemerides', values: 0x30}
       - {series: 'lcsd_link_up', values: 1x30}
       - {series: 'lcsd_audit_failing', values: 0x30}
@@ -34,8 +35,9 @@ tests:
       - {series: 'lcsd_answers_total{method="cell"}', values: 0+2x30}
       - {series: 'lcsd_answers_total{method="A-GNSS"}', values: 0+1x30}
       - {series: 'lcsd_navigation_remaining_seconds{system="GPS"}', values: 0x30}
-      - {series: 'lcsd_navigation_remaining_seconds{system="BDS"}', values: 0x30}
+      - {series: 'lcsd_navigation_remaining_seconds{system="BDS"}', values: 3600x30}
       - {series: 'lcsd_feed_idle_seconds', values: 3600x30}
+      - {series: 'lcsd_feed_lag_seconds', values: -60x30}
       - {series: 'lcsd_feed_doubted_ephemerides', values: 9x30}
       - {series: 'lcsd_link_up', values: 0x30}
       - {series: 'lcsd_audit_failing', values: 1x30}
@@ -44,4 +46,4 @@ tests:
     promql_expr_test:
       - expr: count(ALERTS{alertstate="firing"}) or vector(0)
         eval_time: 30m
-        exp_samples: [{labels: '{}', value: 13}]
+        exp_samples: [{labels: '{}', value: 14}]
