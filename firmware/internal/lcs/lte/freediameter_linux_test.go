@@ -122,7 +122,9 @@ func askThroughAgent(t *testing.T, core *lcs.Core) {
 	var position diameter.Position
 	position.Estimate, err = estimate.AppendBinary(nil)
 	flaptest.Must(t, err)
-	agent := diameter.Peer{Name: diameter.NameOf("dra.example.org", "example.org"), Connect: "192.0.2.1:3868", Agent: true}
+	agent := diameter.Peer{
+		Name: diameter.NameOf("dra.example.org", "example.org"), Connect: "192.0.2.1:3868", Agent: true,
+	}
 	mme := diameter.NewNode(diameter.Config{
 		Name: diameter.NameOf("mme.example.org", "example.org"), Address: netip.MustParseAddr("192.0.2.1"),
 		Peers: []diameter.Peer{agent}, Transport: transport.Config{Mode: transport.TCP},
