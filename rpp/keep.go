@@ -103,6 +103,13 @@ func (p *KeptLink) hold(ctx context.Context, client *Client) error {
 	return client.Err()
 }
 
+// Up reports whether the link is established.
+func (p *KeptLink) Up() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.client != nil
+}
+
 func (p *KeptLink) set(client *Client, err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -4,7 +4,6 @@ package hybrid
 
 import (
 	"context"
-	"log/slog"
 	"net"
 	"slices"
 	"time"
@@ -57,9 +56,8 @@ func (f *Front) Start(core *lcs.Core) error {
 		if f.Dial != nil {
 			target.Dial = func(ctx context.Context) (net.Conn, error) { return f.Dial(ctx, p.address) }
 		}
-		watch := &linkWatch{Handler: core.Log.Handler()}
-		p.link = rpp.KeepLink(target, 0, slog.New(watch))
-		core.Monitor.Watch(func(s *monitor.Status) { s.Link("rpp", p.address, watch.up.Load()) })
+		p.link = rpp.KeepLink(target, 0, core.Log)
+		core.Monitor.Watch(func(s *monitor.Status) { s.Link("rpp", p.address, p.link.Up()) })
 		core.Go(func(ctx context.Context) {
 			<-ctx.Done()
 			p.link.Close()

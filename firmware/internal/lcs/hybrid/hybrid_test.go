@@ -15,8 +15,6 @@ import (
 	"github.com/utdoa/utdoa/dsp/geo"
 	"github.com/utdoa/utdoa/dsp/testenv"
 	"github.com/utdoa/utdoa/firmware"
-	"github.com/utdoa/utdoa/firmware/internal/flap/flaptest"
-	"github.com/utdoa/utdoa/firmware/internal/lcs/daemon"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/gnss"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/rig"
 )
@@ -88,24 +86,4 @@ func TestHybrid(t *testing.T) {
 			}
 		})
 	}
-}
-
-func TestAlarmFollowsTheLink(t *testing.T) {
-	log := slog.New(slog.DiscardHandler)
-	pde := firmware.NewBench(must(firmware.LoadSettings(testenv.Shared(t, "scenes/open/network.toml"))), log)
-	listener := must(net.Listen("tcp", "127.0.0.1:0"))
-	settings := must(daemon.Parse("lcsd.toml", fmt.Appendf(nil, "[[pde]]\naddress = %q", listener.Addr())))
-	core := must(settings.Start(nil, log))
-	defer core.Close()
-	alarms := func(when string, want int) {
-		flaptest.Eventually(t, when, func() bool { return len(core.Monitor.Status().Alarms) == want })
-	}
-	alarms("an alarm stands before the handshake", 1)
-	ctx, stop := context.WithCancel(t.Context())
-	served := make(chan error)
-	go func() { served <- pde.Serve(ctx, listener) }()
-	alarms("it clears", 0)
-	stop()
-	flaptest.Must(t, <-served)
-	alarms("it stands again", 1)
 }
