@@ -16,7 +16,6 @@ import (
 	"time"
 
 	"go.etcd.io/bbolt"
-	bolterrors "go.etcd.io/bbolt/errors"
 
 	"github.com/utdoa/utdoa/firmware/internal/flap"
 )
@@ -50,16 +49,13 @@ type stored struct {
 }
 
 // Cache is safe for concurrent use.
-type Cache struct{ db *bbolt.DB }
+type Cache struct{ db *file }
 
 // Open opens or makes a cache for some AMFs, and deletes what it holds of any other.
 func Open(path string, amfs []string) (*Cache, error) {
-	db, err := bbolt.Open(path, 0o600, &bbolt.Options{Timeout: time.Second, FreelistType: bbolt.FreelistMapType})
-	switch {
-	case errors.Is(err, bolterrors.ErrTimeout):
-		return nil, fmt.Errorf("%s is in use by another process", path)
-	case err != nil:
-		return nil, fmt.Errorf("%s cannot be opened as a measurement cache: %w", path, err)
+	db := &file{path: path}
+	if err := db.open(); err != nil {
+		return nil, err
 	}
 	if err := db.Update(func(tx *bbolt.Tx) error { return prepare(tx, amfs) }); err != nil {
 		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), db.Close())
@@ -112,7 +108,7 @@ func (c *Cache) Close() error { return c.db.Close() }
 
 // Shelf is one AMF's part of a cache.
 type Shelf struct {
-	db      *bbolt.DB
+	db      *file
 	name    []byte
 	changed func(flap.Object)
 }
@@ -226,6 +222,7 @@ func (s *Shelf) NextPass() (pass uint64, err error) {
 
 // Put returns once the records are on disk. With them it moves the mark up to until, unless that is zero.
 func (s *Shelf) Put(from Origin, records []flap.Record, until time.Time) error {
+	defer s.db.written.Add(int64(len(records)))
 	return s.within(s.db.Update, func(v *view) error {
 		now := time.Now()
 		for _, r := range records {
