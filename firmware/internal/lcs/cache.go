@@ -44,7 +44,7 @@ func (c *Core) Remember(id ID, answer Answer) {
 	}
 }
 
-// Forget drops what is cached under a name. Call it when an ESQK passes to someone else.
+// Forget drops what is cached under a name. Call it when that position no longer holds, as when a call ends.
 func (c *Core) Forget(id ID) {
 	c.cache.mu.Lock()
 	defer c.cache.mu.Unlock()
@@ -65,16 +65,6 @@ func (k *cache) get(id ID, now time.Time) (Answer, bool) {
 		return element.Value.(cached).answer, true
 	}
 	return Answer{}, false
-}
-
-// latest returns the newest answer under any of one caller's identities.
-func (k *cache) latest(ids []ID, now time.Time) (newest Answer, found bool) {
-	for _, id := range ids {
-		if answer, ok := k.get(id, now); ok && (!found || answer.Time.After(newest.Time)) {
-			newest, found = answer, true
-		}
-	}
-	return newest, found
 }
 
 // expire keeps positions from staying in the memory of an idle server.

@@ -14,8 +14,8 @@ import (
 
 const (
 	header4 = "address,hwaddr,client_id,valid_lifetime,expire,subnet_id,fqdn_fwd,fqdn_rev,hostname,state,user_context\n"
-	header6 = "address,duid,valid_lifetime,expire,subnet_id,pref_lifetime,lease_type,iaid,prefix_len,fqdn_fwd,fqdn_rev," +
-		"hostname,hwaddr,state,user_context,hwtype,hwaddr_source,pool_id\n"
+	header6 = "address,duid,valid_lifetime,expire,subnet_id,pref_lifetime,lease_type,iaid,prefix_len," +
+		"fqdn_fwd,fqdn_rev,hostname,hwaddr,state,user_context,hwtype,hwaddr_source,pool_id\n"
 	// A router's uplink, and behind it port p1 of sw.
 	relays6 = `{"ISC": {"relay-info": [{"hop": 1, "options": "0x001200027570"},` +
 		`{"hop": 0, "options": "0x00120002703100250006000000097377"}]}}`
@@ -26,12 +26,13 @@ var granted = time.Now().Unix()
 func escape(text string) string { return strings.ReplaceAll(text, ",", "&#x2c") }
 
 func row4(host int, lifetime int64, circuit string) string {
-	return fmt.Sprintf(`192.0.2.%d,02:00:00:00:00:07,,%d,%d,1,0,0,,0,{ "ISC": { "relay-agent-info": "0x01%02X%X" } }`+"\n",
-		host, lifetime, granted+lifetime, len(circuit), circuit)
+	const row = `192.0.2.%d,02:00:00:00:00:07,,%d,%d,1,0,0,,0,{ "ISC": { "relay-agent-info": "0x01%02X%X" } }`
+	return fmt.Sprintf(row+"\n", host, lifetime, granted+lifetime, len(circuit), circuit)
 }
 
 func row6(address string, kind, length int, context string) string {
-	return fmt.Sprintf("%s,00:03:00:01,7200,%d,1,3600,%d,1,%d,0,0,,,0,%s,,,0\n", address, granted+7200, kind, length, escape(context))
+	return fmt.Sprintf("%s,00:03:00:01,7200,%d,1,3600,%d,1,%d,0,0,,,0,%s,,,0\n",
+		address, granted+7200, kind, length, escape(context))
 }
 
 func (l *Leases) attachment(ip string) string {
@@ -56,7 +57,7 @@ func TestKeasRows(t *testing.T) {
 		"Kea 2.4": {changed(`"0x010162"`, escape(`{"remote-id": "73", "sub-options": "0x010162020173"}`)), ip4, "s b"},
 
 		"IPv6":               {header6 + row6(ip6, 0, 128, relays6), ip6, "sw p1"},
-		"IPv6 of Kea 2.2":    {header6 + row6(ip6, 0, 128, strings.Replace(relays6, "relay-info", "relays", 1)), ip6, "sw p1"},
+		"IPv6 of Kea 2.2":    {header6 + row6(ip6, 0, 128, strings.Replace(relays6, "-info", "s", 1)), ip6, "sw p1"},
 		"an address's /64":   {header6 + row6(ip6, 0, 64, relays6), "2001:db8::8", "none"},
 		"in a prefix":        {header6 + row6("2001:db8:100::", 2, 56, relays6), "2001:db8:100:ff::1", "sw p1"},
 		"outside the prefix": {header6 + row6("2001:db8:100::", 2, 56, relays6), "2001:db8:100:100::1", "none"},
@@ -105,5 +106,52 @@ func TestKeasCleanUp(t *testing.T) {
 			}
 		}
 		starting.Close()
+	}
+}
+
+// As with lcsd amf /var/lib/kea/*, or with a file that the last server left.
+func TestOldLeasesInASecondFileAreRefused(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "kea-leases4.csv")
+	must(t, os.WriteFile(path, []byte(header4+row4(1, 7200, "new")), 0o600))
+	for suffix, want := range map[string]string{".2": "Kea's clean-up", ".bak": "both lease 192.0.2.1"} {
+		must(t, os.WriteFile(path+suffix, []byte(header4+row4(1, 7200, "old")), 0o600))
+		l, err := Open(path, flaptest.Quiet)
+		must(t, err)
+		if err := l.Add(path + suffix); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: %v, and the circuit is %s", suffix, err, l.circuit(1))
+		}
+		l.Close()
+	}
+}
+
+func TestOlderLeasesAreFoundThroughALink(t *testing.T) {
+	path, link := filepath.Join(t.TempDir(), "kea-leases4.csv"), filepath.Join(t.TempDir(), "leases")
+	must(t, os.WriteFile(path, []byte(header4), 0o600))
+	must(t, os.WriteFile(path+".2", []byte(header4+row4(1, 7200, "a")), 0o600))
+	must(t, os.Symlink(path, link))
+	l, err := Open(link, flaptest.Quiet)
+	must(t, err)
+	defer l.Close()
+	if got := l.circuit(1); got != "a" {
+		t.Errorf("the circuit is %s", got)
+	}
+}
+
+func TestAddressThatPassesToAnother(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "kea-leases4.csv")
+	text := header4 + row4(7, 7200, "a")
+	must(t, os.WriteFile(path, []byte(text), 0o600))
+	l, err := Open(path, flaptest.Quiet)
+	must(t, err)
+	defer l.Close()
+
+	// Released and taken again, and all that merged, between two looks.
+	other := strings.NewReplacer("00:07,", "00:08,", ",0,0,,", ",0,0,a&#x2cb,").Replace(row4(7, 7200, "b"))
+	must(t, os.Remove(path))
+	must(t, os.WriteFile(path+".2", []byte(header4+other), 0o600))
+	must(t, os.WriteFile(path, []byte(header4), 0o600))
+	must(t, l.catchUp())
+	if former := l.Lookup(flap.New("", flap.MAC, "02:00:00:00:00:07")); l.circuit(7) != "b" || len(former) > 0 {
+		t.Errorf("the circuit is %s, and the former holder has %v", l.circuit(7), former)
 	}
 }

@@ -26,6 +26,7 @@ import (
 	"github.com/utdoa/utdoa/dsp/testenv"
 	"github.com/utdoa/utdoa/dsp/unit"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/gnss"
+	"github.com/utdoa/utdoa/firmware/internal/lcs/gnsssim"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/monitor"
 )
 
@@ -52,8 +53,13 @@ func frameOf(e *gnss.Ephemeris) []byte {
 	} {
 		put(uint(field[1]), *words[field[0]])
 	}
-	put(8+24, 0)
-	crc := new(big.Int).Set(frame)
+	put(8, 0)
+	return sealed(frame)
+}
+
+// sealed appends the CRC.
+func sealed(frame *big.Int) []byte {
+	crc := new(big.Int).Set(frame.Lsh(frame, 24))
 	for crc.BitLen() > 24 {
 		crc.Xor(crc, new(big.Int).Lsh(big.NewInt(0x1864CFB), uint(crc.BitLen()-25)))
 	}
@@ -62,8 +68,10 @@ func frameOf(e *gnss.Ephemeris) []byte {
 
 // broadcast sends every GPS satellite's ephemeris each minute, as of the time that at gives.
 func broadcast(w io.Writer, at func() time.Time) {
+	sky := &gnsssim.Sky{Clock: func() unit.GPSTime { return unit.FromUTC(at()) }}
 	for ; ; time.Sleep(time.Minute) {
-		for _, e := range simulated(unit.FromUTC(at())) {
+		healthy, _ := sky.Navigation().Usable(gnss.GPS, sky.Now())
+		for _, e := range healthy {
 			if _, err := w.Write(frameOf(e)); err != nil {
 				return
 			}
@@ -125,7 +133,8 @@ func TestCasters(t *testing.T) {
 			connect(t, s, func(conn net.Conn) {
 				r := must(http.ReadRequest(bufio.NewReader(conn)))
 				user, password, _ := r.BasicAuth()
-				if r.RequestURI != "/EPH" || user+":"+password != "me:none" || !strings.HasPrefix(r.UserAgent(), "NTRIP ") {
+				known := user+":"+password == "me:none" && strings.HasPrefix(r.UserAgent(), "NTRIP ")
+				if r.RequestURI != "/EPH" || !known {
 					t.Errorf("the request is %+v", r)
 				}
 				_, _ = io.WriteString(conn, answer)
@@ -165,13 +174,15 @@ func TestStreamThroughItsFaults(t *testing.T) {
 			}
 			time.Sleep(wait)
 			synctest.Wait()
-			if got := alarmsOf(s); satellites(s, gnss.GPS) != count || !strings.Contains(got, alarm) || alarm == "" && got != "" {
+			got := alarmsOf(s)
+			if satellites(s, gnss.GPS) != count || !strings.Contains(got, alarm) || alarm == "" && got != "" {
 				t.Fatalf("%d satellites and the alarms %q; want %d and %q", satellites(s, gnss.GPS), got, count, alarm)
 			}
 		}
 		sound := func(conn net.Conn) { broadcast(conn, time.Now) }
 		step(nil, 3*time.Hour, 0, "closed the stream")
-		if tries := s.feeds[0].snapshot().failures; tries < 170 || tries > 190 || strings.Count(log.String(), "is down") != 1 {
+		tries := s.feeds[0].snapshot().failures
+		if tries < 170 || tries > 190 || strings.Count(log.String(), "is down") != 1 {
 			t.Errorf("%d attempts in three hours, and the log\n%s", tries, &log)
 		}
 		step(sound, 3*time.Hour+5*time.Minute, 30, "")
@@ -183,6 +194,59 @@ func TestStreamThroughItsFaults(t *testing.T) {
 		step(func(conn net.Conn) { broadcast(conn, func() time.Time { return frozen }) }, 3*time.Hour, 0, "out of date")
 		step(sound, 2*time.Minute, 30, "")
 	})
+}
+
+func TestCasterUnderTLS(t *testing.T) {
+	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		_, _ = w.Write(frameOf(simulated()))
+	}))
+	server.Config.ErrorLog = slog.NewLogLogger(quiet.Handler(), slog.LevelDebug)
+	server.StartTLS()
+	defer server.Close()
+	s := skyOf("ntrips://"+server.Listener.Addr().String()+"/EPH", "", quiet)
+	s.now = func() unit.GPSTime { return noon }
+	f := s.feeds[0]
+	if err := f.stream(t.Context()); !strings.Contains(err.Error(), "unknown authority") {
+		t.Errorf("a stranger's certificate: %v", err)
+	}
+	f.trust = server.Client().Transport.(*http.Transport).TLSClientConfig
+	if err := f.stream(t.Context()); satellites(s, gnss.GPS) != 1 {
+		t.Errorf("no ephemeris came: %v", err)
+	}
+}
+
+// An hour's error leaves every ephemeris valid, but spoils the time that handsets are given.
+func TestWrongClockRaisesAnAlarm(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var ahead atomic.Int64
+		s := skyOf("tcp://receiver.example:9000", "", quiet)
+		s.now = func() unit.GPSTime { return unit.FromUTC(time.Now()).Add(time.Duration(ahead.Load())) }
+		connect(t, s, func(conn net.Conn) {
+			broadcast(conn, func() time.Time {
+				timeOfWeek := gnss.GPS.Reading(unit.FromUTC(time.Now()), gnss.Week).Milliseconds()
+				frame := big.NewInt(0xD3<<16 | 7)
+				_, _ = conn.Write(sealed(frame.Lsh(frame, 56).Or(frame, big.NewInt(1077<<44|timeOfWeek<<2))))
+				return time.Now()
+			})
+		})
+		for _, wrong := range []time.Duration{0, time.Hour, -time.Minute, 0} {
+			ahead.Store(int64(wrong))
+			time.Sleep(2*time.Minute + time.Second)
+			got := alarmsOf(s)
+			if wrong == 0 && got != "" || wrong != 0 && !strings.Contains(got, wrong.String()+": the clock is wrong") {
+				t.Errorf("%v ahead: the alarms are %q", wrong, got)
+			}
+		}
+	})
+}
+
+func TestOtherSystemsDoNotHideTheLackOfGPS(t *testing.T) {
+	s := skyAtNoon()
+	others, _ := (&gnsssim.Sky{Clock: s.now}).Navigation().Usable(gnss.Galileo|gnss.BDS, noon)
+	s.offer("a", gnss.Corrections{}, others...)
+	if got := alarmsOf(s); satellites(s, gnss.Galileo) < fewest || !strings.Contains(got, "no navigation data") {
+		t.Errorf("%d of Galileo, and the alarms %q", satellites(s, gnss.Galileo), got)
+	}
 }
 
 func TestRINEXFromAURL(t *testing.T) {
@@ -208,7 +272,8 @@ func TestRINEXFromAURL(t *testing.T) {
 		content.Store(&served)
 		return d.round(t.Context())
 	}
-	if err := round(newDownloader(s.feeds[0]), packed.Bytes()); err == nil || !strings.Contains(err.Error(), "certificate") {
+	err := round(newDownloader(s.feeds[0]), packed.Bytes())
+	if err == nil || !strings.Contains(err.Error(), "certificate") {
 		t.Errorf("an unknown authority: %v", err)
 	}
 	s.feeds[0].trust = server.Client().Transport.(*http.Transport).TLSClientConfig
@@ -241,6 +306,8 @@ func TestSettingsNameTheCause(t *testing.T) {
 		"url = 'ftp://archive.example/brdc'":       "give ntrip://",
 		"url = 'ntrip://caster.example:2101/'":     "mountpoint is missing",
 		"url = 'ntrip://me:sesame@a.example/EPH'":  "keys of their own",
+		"url = 'ntrip://me:1/sesame@a.example/E'":  "keys of their own",
+		"url = 'https://a.example/brdc?(hidden)'":  "own query",
 		"url = 'tcp://receiver.example'":           "an address and a port",
 		"url = 'http://archive.example/brdc'":      "must be https",
 		"url = 'https://a.example/%Y/brdc'":        "{yyyy}",

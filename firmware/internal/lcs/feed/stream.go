@@ -16,7 +16,8 @@ import (
 	"github.com/utdoa/utdoa/firmware/internal/lcs/rtcm"
 )
 
-// silenceTimeout is how long a stream may go without a frame. Assumed: stations repeat ephemerides within a minute or two.
+// silenceTimeout is how long a stream may go without a frame.
+// Assumed: stations repeat ephemerides within a minute or two.
 const silenceTimeout = 3 * time.Minute
 
 // stream follows one connection's RTCM 3, and returns why it ended.
@@ -70,8 +71,9 @@ func (f *feed) readFrames(conn net.Conn, frames *rtcm.Reader) error {
 		case frames.Skipped > 0 && !first: // a stream may be joined in the middle of a frame
 			f.discard(1, fmt.Errorf("%d octets were in no frame with a right CRC", frames.Skipped))
 		}
-		f.working()
-		if e, err := decoder.Decode(message, f.sky.Now()); err != nil {
+		e, err := decoder.Decode(message, f.sky.Now())
+		f.working(decoder.Lag)
+		if err != nil {
 			f.discard(1, err)
 		} else if e != nil {
 			f.deliver(gnss.Corrections{}, e)

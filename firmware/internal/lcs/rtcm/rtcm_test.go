@@ -54,7 +54,8 @@ func TestFramesAreFoundAmongNoise(t *testing.T) {
 		stream []byte
 		frames int
 	}{
-		"whole": {stream, 35}, "joined late": {stream[5:], 34}, "cut": {stream[:len(stream)-1], 34}, "a wrong bit": {damaged, 34},
+		"whole": {stream, 35}, "joined late": {stream[5:], 34},
+		"cut": {stream[:len(stream)-1], 34}, "a wrong bit": {damaged, 34},
 		"text and a false preamble": {slices.Concat([]byte("$GPGGA,\r\n\xd3\x03\xff"), stream), 35},
 	} {
 		if got := len(messagesOf(c.stream)); got != c.frames {
@@ -71,7 +72,7 @@ func TestOldEphemerisKeepsItsDate(t *testing.T) {
 	} {
 		for _, late := range []time.Duration{0, gnss.Day, gnss.Week, 52 * gnss.Week} {
 			e, err := new(Decoder).Decode(messages[number], recorded.Add(late))
-			if err != nil || e.Unhealthy || e.Satellite.String()+" "+e.Toe.UTC().Format(time.DateTime) != want {
+			if err != nil || e.Unhealthy || e.String()+" "+e.Toe.UTC().Format(time.DateTime) != want {
 				t.Errorf("%v later: %+v, %v, want %s", late, e, err, want)
 			}
 		}
@@ -134,4 +135,33 @@ func FuzzDecode(f *testing.F) {
 			t.Errorf("%+v passed", e)
 		}
 	})
+}
+
+func TestGLONASSWithoutItsDayNeedsACurrentStream(t *testing.T) {
+	const ntAt = 268
+	m := messagesOf(realStream(t))
+	undated := with(m[glonassEphemeris], ntAt, 11, 0)
+	for late, taken := range map[time.Duration]bool{0: true, gnss.Day: false, gnss.Week: false} {
+		var decoder Decoder
+		_, _ = decoder.Decode(m[gpsEphemeris], recorded.Add(late))
+		for range 2 {
+			if e, err := decoder.Decode(undated, recorded.Add(late)); (e != nil) != taken || (err == nil) != taken {
+				t.Errorf("replayed %v later: %+v, %v", late, e, err)
+			}
+		}
+	}
+}
+
+func TestObservationsTellTheLag(t *testing.T) {
+	m := messagesOf(realStream(t))
+	for _, number := range []int64{1004, 1077} {
+		for _, late := range []time.Duration{0, -time.Hour, 2 * gnss.Day} {
+			var decoder Decoder
+			_, _ = decoder.Decode(m[number], recorded.Add(late))
+			_, _ = decoder.Decode(m[1087], recorded) // GLONASS counts otherwise
+			if m[number] == nil || (decoder.Lag-late).Abs() > 2*time.Second {
+				t.Errorf("message %d, %v late: the lag is %v", number, late, decoder.Lag)
+			}
+		}
+	}
 }
