@@ -106,8 +106,7 @@ func withLetter(record []line, letter string) []line {
 }
 
 func (b *broadcast) note(damage error) {
-	const most = 10_000 // a day has about as many records
-	if damage != nil && len(b.damage) < most {
+	if damage != nil {
 		b.damage = append(b.damage, damage)
 	}
 }

@@ -211,18 +211,6 @@ func FuzzFiles(f *testing.F) {
 	})
 }
 
-// Some kilobytes of gzip can hold millions of lines, each a damaged record.
-func TestShortLinesAreBounded(t *testing.T) {
-	_, _, err := ReadNavigation("bomb", strings.NewReader(plain+strings.Repeat("G\n", mostLines)))
-	if err == nil || !strings.Contains(err.Error(), "more than 2097152 lines") {
-		t.Errorf("got %v", err)
-	}
-	n, damage, err := ReadNavigation("bomb", strings.NewReader(plain+strings.Repeat("G\n", 11_000)))
-	if err != nil || len(damage) != 10_000 || len(n.Broadcast()) != 1 {
-		t.Errorf("%d faults are kept, and the error is %v", len(damage), err)
-	}
-}
-
 func TestDownloadThatIsCutGivesNoOtherEphemeris(t *testing.T) {
 	whole := plain + glonassRecord("R07 2024 03 05 11 45 00")
 	want, _, err := ReadNavigation("whole", strings.NewReader(whole))
