@@ -155,13 +155,15 @@ func (o outage) test(t *testing.T) {
 		t.Fatal(err)
 	}
 	awaitFault(ctx, t, radios[0], o.kind, "")
-	for config.Pulses.Status().State.Usable() && sleep(ctx, pulsePoll) == nil {
+	for config.Pulses.Status().State.Usable() && ctx.Err() == nil {
+		time.Sleep(pulsePoll)
 	}
 	if err := os.Remove(cause); err != nil {
 		t.Fatal(err)
 	}
 	ended := time.Now()
-	for readTrue(ctx, t, radios[0], dst).Time < unit.FromUTC(ended) {
+	for block := (hal.Block{}); block.Time < unit.FromUTC(ended); {
+		block = readTrue(ctx, t, radios[0], dst)
 	}
 	t.Logf("samples came %v after the cause's end", time.Since(ended).Round(100*time.Millisecond))
 }

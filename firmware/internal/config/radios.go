@@ -57,7 +57,8 @@ func (s *Station) checkRadio(radio *hal.RadioConfig) error {
 		return errors.New(`cannot share a clock with the first: all or none must have time_source = "gpsdo", ` +
 			"since [clock] cannot tell whether a GPSDO on board is locked")
 	case !replays && s.HasClock() && ignoresPulse(radio):
-		return fmt.Errorf(`has the time_source %.40q, which is not the GPSDO's pulse: write "external"`, radio.TimeSource)
+		return fmt.Errorf(`has the time_source %.40q, which is not the GPSDO's pulse: write "external"`,
+			radio.TimeSource)
 	case !replays && radio.Rate == 0:
 		return errors.New("has no rate_hz")
 	case !replays && radio.Loop != 0:

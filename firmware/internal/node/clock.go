@@ -31,15 +31,15 @@ func resumeClock(settings *config.Station, log *slog.Logger) (pulses hal.Pulses,
 	if !settings.HasClock() {
 		return openClock(settings, log)
 	}
-	resumed := settings.Clock
-	resumed.LockedAt = takeLock(resumed.Port, log)
-	clock, err := gpsdo.Open(resumed, log)
+	resumed, port := *settings, settings.Clock.Port // a copy, since a reload compares the settings
+	resumed.Clock.LockedAt = takeLock(port, log)
+	clock, closeWired, err := openClock(&resumed, log)
 	if err != nil {
 		return nil, nil, err
 	}
 	return clock, func() {
-		leaveLock(resumed.Port, clock.Status(), log)
-		_ = clock.Close()
+		leaveLock(port, clock.Status(), log)
+		closeWired()
 	}, nil
 }
 

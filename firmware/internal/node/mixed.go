@@ -22,7 +22,7 @@ func mixedDelayAlarms(sites []bus.SiteState) (alarms []console.Alarm) {
 		default:
 			alarms = append(alarms, console.Alarm{
 				Subject: site.ID,
-				Detail:  "it is of an older release, which leaves a B200's delay in its stamps, and other sites take that off",
+				Detail:  "its older release leaves a B200's delay in its stamps, while other sites take that off",
 				Remedy: "Update it. Until then its cable_delay_ns must include that delay: " +
 					"9,639 ns with that release's profiles, which is worth 2.9 km.",
 			})

@@ -12,11 +12,12 @@ import (
 
 func TestAnOlderUSRPSiteIsNamedBesideNewerOnes(t *testing.T) {
 	site := func(id, radio string, latency time.Duration) bus.SiteState {
-		return bus.SiteState{ID: id, Latency: latency, Health: &fabric.Health{Radios: []fabric.RadioHealth{{Name: radio}}}}
+		health := &fabric.Health{Radios: []fabric.RadioHealth{{Name: radio}}}
+		return bus.SiteState{ID: id, Latency: latency, Health: health}
 	}
 	const usrp = "driver=uhd,type=b200 channel 0"
-	older, newer, replayed := site("older", usrp, 0), site("newer", usrp, time.Millisecond), site("replayed", "a.sigmf", 0)
-	closed := site("closed", usrp, 0)
+	older, newer := site("older", usrp, 0), site("newer", usrp, time.Millisecond)
+	replayed, closed := site("replayed", "a.sigmf", 0), site("closed", usrp, 0)
 	closed.Err = errors.New("its radios are starting")
 	for i, c := range []struct {
 		sites []bus.SiteState
