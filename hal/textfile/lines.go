@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
@@ -19,6 +20,8 @@ import (
 const (
 	maxLine   = 1 << 20 // bytes in a table's row
 	headBytes = 4096    // looked at to tell what a file is
+
+	maxForeign = 1 << 20 // bytes that are not UTF-8, in text that is held whole: each may become three
 )
 
 // lineReader streams a file of any encoding and line end as lines of UTF-8.
@@ -28,6 +31,7 @@ type lineReader struct {
 	wide    encoding.Encoding
 	text    []byte // of the current line, until the next
 	number  int
+	foreign int // how many more bytes may be in a code page
 	err     error
 }
 
@@ -40,7 +44,7 @@ func newLineReader(name string, source io.Reader, longest int) *lineReader {
 	if why := notText(head); why != "" {
 		return &lineReader{err: fmt.Errorf("%s: %s", name, why)}
 	}
-	r := &lineReader{name: name, wide: wideEncoding(head)}
+	r := &lineReader{name: name, wide: wideEncoding(head), foreign: math.MaxInt}
 	if source = buffered; r.wide != nil {
 		source = r.wide.NewDecoder().Reader(source)
 	}
@@ -120,7 +124,12 @@ func (r *lineReader) next() bool {
 	case bytes.HasPrefix(r.text, []byte("```")): // the fence around text copied from a page
 		r.text = nil
 	case !utf8.Valid(r.text):
-		r.text = fromCodePage(r.text)
+		count := countForeign(r.text)
+		if r.foreign -= count; r.foreign < 0 {
+			r.fail("more than %d bytes are not UTF-8: if this is text, save it as UTF-8", maxForeign)
+			break
+		}
+		r.text = appendFromCodePage(make([]byte, 0, len(r.text)+2*count), r.text)
 	}
 	return r.err == nil
 }
@@ -149,17 +158,22 @@ func wideEncoding(raw []byte) encoding.Encoding {
 	return nil
 }
 
-// fromCodePage reads the bytes that are not UTF-8 as Windows-1252. A file does
+// countForeign counts the bytes that are not UTF-8.
+func countForeign(line []byte) (count int) {
+	for len(line) > 0 {
+		r, size := utf8.DecodeRune(line)
+		if r == utf8.RuneError && size == 1 {
+			count++
+		}
+		line = line[size:]
+	}
+	return count
+}
+
+// appendFromCodePage reads the bytes that are not UTF-8 as Windows-1252. A file does
 // not say which code page it is in, so a byte must mean the same in the
 // Western, Central European and Turkish ones, or it becomes U+FFFD.
-func fromCodePage(line []byte) []byte {
-	room := len(line)
-	for _, b := range line {
-		if b >= utf8.RuneSelf {
-			room += 2 // it becomes three bytes at most
-		}
-	}
-	out := make([]byte, 0, room)
+func appendFromCodePage(out, line []byte) []byte {
 	for len(line) > 0 {
 		r, size := utf8.DecodeRune(line)
 		if b := line[0]; r == utf8.RuneError && size == 1 {

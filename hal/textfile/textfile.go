@@ -64,12 +64,15 @@ func isDecoded(raw []byte) bool {
 }
 
 func decode(name string, source io.Reader, size int) ([]byte, error) {
-	lines := newLineReader(name, source, 2*size+4) // no encoding doubles in UTF-8
-	var text []byte
+	longest := 2*size + 4 // no encoding doubles in UTF-8
+	lines := newLineReader(name, source, longest)
+	if lines.err != nil {
+		return nil, lines.err
+	}
+	lines.foreign = maxForeign
+	lines.scanner.Buffer(make([]byte, size+4), longest) // all of it may be one line, and growing would cost more
+	text := make([]byte, 0, size+1+min(size/8, 2*maxForeign))
 	for lines.next() {
-		if text == nil { // only now, so that what is not text costs nothing
-			text = make([]byte, 0, size+1)
-		}
 		text = append(append(text, lines.text...), '\n')
 	}
 	if lines.err != nil {

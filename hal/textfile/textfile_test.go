@@ -3,6 +3,7 @@ package textfile
 import (
 	"bytes"
 	"math"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -42,6 +43,24 @@ func TestReadRefuses(t *testing.T) {
 	for path, cause := range map[string]string{dir: "directory", dir + "/absent": "no such file", "/dev/null": "not a regular file"} {
 		_, err := Read(path, 1000)
 		wantError(t, err, path, cause)
+	}
+}
+
+func TestDecodingTakesASmallMultipleOfTheText(t *testing.T) {
+	const size = 4 << 20
+	for content, sound := range map[string]bool{
+		strings.Repeat("x", size) + "\xe9": true,
+		strings.Repeat("\xf0", size):       false,
+		strings.Repeat("\xf0\n", size/2):   false,
+	} {
+		raw := []byte(content)
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		_, err := Decode("text", raw)
+		runtime.ReadMemStats(&after)
+		if used := after.TotalAlloc - before.TotalAlloc; used > 4*size || (err == nil) != sound {
+			t.Errorf("%.4q: %d bytes allocated, %v", content, used, err)
+		}
 	}
 }
 

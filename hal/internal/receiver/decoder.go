@@ -50,6 +50,7 @@ func NewDecoder(after time.Time, report func(*Second)) *Decoder {
 func (d *Decoder) Feed(data []byte, now time.Time) {
 	d.head = append(d.head, data[:min(len(data), headLimit-len(d.head))]...)
 	d.fresh, d.now = len(d.pending), now
+	d.ubx.sums.add(len(d.pending), data)
 	d.pending = append(d.pending, data...)
 	d.scan(false)
 }

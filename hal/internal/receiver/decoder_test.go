@@ -159,6 +159,26 @@ func TestAMessageHeldUpHasNoArrivalTime(t *testing.T) {
 	}
 }
 
+var falseUBXHeaders = bytes.Repeat([]byte(ubxSync+"\x01\x07\xf0\x1f"), 1<<14)
+
+func TestAFrameAmongFalseUBXHeaders(t *testing.T) {
+	utc := time.Date(2027, 3, 4, 12, 0, 0, 0, time.UTC)
+	frame := pvt(unit.FromUTC(utc), utc, 0, 3, 1)
+	for _, piece := range []int{7, 4096} {
+		seconds, _ := decode(slices.Concat(falseUBXHeaders, frame, falseUBXHeaders), piece)
+		if len(seconds) != 1 || !seconds[0].Usable() {
+			t.Errorf("in pieces of %d: %s", piece, describe(seconds))
+		}
+	}
+}
+
+func BenchmarkFalseUBXHeaders(b *testing.B) {
+	b.SetBytes(int64(len(falseUBXHeaders)))
+	for b.Loop() {
+		decode(falseUBXHeaders, 4096)
+	}
+}
+
 func TestDiagnosis(t *testing.T) {
 	for stream, want := range map[string]error{
 		strings.Repeat("\xa0\xa1\x00\x01\x83\x83\r\n", 4): ErrProtocol,

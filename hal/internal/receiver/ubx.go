@@ -2,6 +2,7 @@ package receiver
 
 import (
 	"encoding/binary"
+	"slices"
 	"time"
 )
 
@@ -22,6 +23,8 @@ type ubxState struct {
 	status      Verdict
 	sinceFix    time.Duration // as of that NAV-STATUS
 	guessingUTC bool          // the leap-second count is the firmware's default, so its NMEA may be seconds out
+
+	sums runningSums
 }
 
 // ubxMessages is keyed by class and id. Later firmware may lengthen a payload.
@@ -56,7 +59,7 @@ func (d *Decoder) ubxFrame(b []byte) int {
 	if len(b) < n {
 		return incomplete
 	}
-	if [2]byte(b[n-2:]) != ubxSums(b[2:n-2]) {
+	if [2]byte(b[n-2:]) != d.ubx.sums.over(len(b)-2, n-4) {
 		return 0
 	}
 	d.accept("UBX", n)
@@ -66,12 +69,29 @@ func (d *Decoder) ubxFrame(b []byte) int {
 	return n
 }
 
-func ubxSums(b []byte) (sums [2]byte) {
-	for _, c := range b {
+// runningSums holds UBX's two Fletcher sums before each pending byte, and after the last.
+// Any frame's checksum follows from two of them, so a false header costs no more than other bytes.
+type runningSums [][2]byte
+
+// add goes on over further bytes, and keeps the sums of so many before them.
+func (r *runningSums) add(kept int, data []byte) {
+	if *r == nil {
+		*r = make(runningSums, 1)
+	}
+	*r = slices.Delete(*r, 0, len(*r)-1-kept)
+	sums := (*r)[kept]
+	for _, c := range data {
 		sums[0] += c
 		sums[1] += sums[0]
+		*r = append(*r, sums)
 	}
-	return sums
+}
+
+// over returns the checksum of n bytes, which begin so far before the end.
+func (r runningSums) over(beforeEnd, n int) [2]byte {
+	from := len(r) - 1 - beforeEnd
+	first, last := r[from], r[from+n]
+	return [2]byte{last[0] - first[0], last[1] - first[1] - byte(n)*first[0]}
 }
 
 // iTOW is the time of week that begins every message here.
