@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/utdoa/utdoa/dsp/unit"
 	"github.com/utdoa/utdoa/firmware/internal/lcs/gnss"
 )
 
@@ -31,6 +32,8 @@ type observationReader struct {
 	channels map[int]int              // by GLONASS slot
 	clock    gnss.System
 	epochs   []gnss.Epoch
+	observed []gnss.Observation // in the epoch being read
+	total    int                // of observations in the epochs
 }
 
 // ReadObservations reads an observation file of RINEX 2, 3 or 4.
@@ -43,8 +46,9 @@ func ReadObservations(path string) ([]gnss.Epoch, error) {
 		return nil, f.header[0].errorf("not an observation file: its type is %q", f.header[0].field(20, 20))
 	}
 	r := observationReader{types: map[gnss.System][]string{}, channels: map[int]int{}, clock: gnss.GPS}
-	if f.header[0].field(40, 1) == "R" { // a file of one system is in its time, unless it names another
-		r.clock = gnss.GLONASS
+	// A file of one system is in its time, unless it names another.
+	if system := systemLetters[f.header[0].field(40, 1)]; system == gnss.GLONASS || system == gnss.BDS {
+		r.clock = system
 	}
 	r.readHeader(f.header)
 	if f.version < 3 {
@@ -99,31 +103,33 @@ func (r *observationReader) readVersion3(f *file) {
 			r.readHeader(record[1:])
 			continue
 		}
-		epoch := gnss.Epoch{Time: r.date(first, 1, 28, r.clock)}
+		at := r.date(first, 1, 28, r.clock)
 		if count := int(r.number(first, 32, 3)); count != len(record)-1 {
 			r.fail(first, "the epoch has %d satellites, and should have %d", len(record)-1, count)
 		}
 		for _, l := range record[1:] {
 			satellite := gnss.Satellite{System: systemLetters[l.field(0, 1)], Number: int(r.number(l, 1, 2))}
 			value := func(i int) float64 { return r.number(l, 3+valueWidth*i, 14) }
-			r.observe(&epoch, satellite, r.types[satellite.System], value)
+			r.observe(satellite, r.types[satellite.System], value)
 		}
-		if r.add(first, epoch); r.err != nil {
+		if r.endEpoch(first, at); r.err != nil {
 			return
 		}
 	}
 }
 
-func (r *observationReader) add(first line, epoch gnss.Epoch) {
-	if r.epochs = append(r.epochs, epoch); len(r.epochs) > mostEpochs {
-		r.fail(first, "there are more than %d epochs", mostEpochs)
+// endEpoch files what has been observed since the last.
+func (r *observationReader) endEpoch(first line, at unit.GPSTime) {
+	r.epochs = append(r.epochs, gnss.Epoch{Time: at, Observations: slices.Clone(r.observed)})
+	r.total += len(r.observed)
+	r.observed = r.observed[:0]
+	if len(r.epochs) > mostEpochs || r.total > mostObservations {
+		r.fail(first, "there are more than %d epochs or %d observations: give fewer hours", mostEpochs, mostObservations)
 	}
 }
 
-// observe adds to an epoch the signals of one spacecraft, whose values are of the given types.
-func (r *observationReader) observe(
-	epoch *gnss.Epoch, satellite gnss.Satellite, types []string, value func(int) float64,
-) {
+// observe notes the signals of one spacecraft, whose values are of the given types.
+func (r *observationReader) observe(satellite gnss.Satellite, types []string, value func(int) float64) {
 	named := func(name string) float64 {
 		if i := slices.Index(types, name); i >= 0 {
 			return value(i)
@@ -140,7 +146,7 @@ func (r *observationReader) observe(
 			continue
 		}
 		pseudorange := signals[system][i]
-		epoch.Observations = append(epoch.Observations, gnss.Observation{
+		r.observed = append(r.observed, gnss.Observation{
 			Satellite: gnss.Satellite{System: system, Number: satellite.Number},
 			Range:     named(pseudorange),
 			Strength:  named("S" + pseudorange[1:]),

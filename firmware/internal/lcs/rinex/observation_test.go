@@ -59,6 +59,25 @@ func TestVersion2Observations(t *testing.T) {
 	}
 }
 
+func TestAFileOfBDSAloneIsInItsTime(t *testing.T) {
+	got, err := observations(t, labelled("     3.04           OBSERVATION DATA    C", "RINEX VERSION / TYPE")+
+		labelled("C    1 C2I", "SYS / # / OBS TYPES")+labelled("", "END OF HEADER")+
+		"> 2024 03 05 12 00  0.0000000  0  1\nC07  21000000.125\n")
+	if err != nil || got[0].Time != noon.Add(14e9) {
+		t.Errorf("%+v, %v", got, err)
+	}
+}
+
+func TestTooManyObservations(t *testing.T) {
+	epoch := "> 2024 03 05 12 00  0.0000000  0500\n" + strings.Repeat("G07  21000000.125    21000000.125\n", 500)
+	_, err := observations(t, labelled("     3.04           OBSERVATION DATA    G", "RINEX VERSION / TYPE")+
+		labelled("G    2 C1C C2L", "SYS / # / OBS TYPES")+labelled("", "END OF HEADER")+
+		strings.Repeat(epoch, mostObservations/1000+1))
+	if err == nil || !strings.Contains(err.Error(), "give fewer hours") {
+		t.Error(err)
+	}
+}
+
 func TestGalileoInVersion2(t *testing.T) {
 	record := func(start string) string {
 		return rows(start, 1e-4, 0, 0, 9, 20, 4e-9, 1, 1e-6, 1e-4, 2e-6, 5440.6, 2*86400+3600*12, 1e-8, 2, 1e-8,
@@ -92,7 +111,7 @@ func TestShortLinesTakeASmallMultipleOfTheFile(t *testing.T) {
 		_, _, err := ReadNavigation("nav.rnx", from)
 		runtime.ReadMemStats(&after)
 		used := after.TotalAlloc - before.TotalAlloc
-		if err == nil || !strings.Contains(err.Error(), cause) || used > 15*uint64(len(content)) {
+		if err == nil || !strings.Contains(err.Error(), cause) || used > 5*uint64(len(content)) {
 			t.Errorf("want %q, got %v, with %d bytes allocated for %d", cause, err, used, len(content))
 		}
 	}

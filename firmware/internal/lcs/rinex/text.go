@@ -27,6 +27,8 @@ const (
 	longestLine = 64 << 10 // octets
 	mostDamage  = 10_000   // records of a navigation file
 	mostEpochs  = 500_000
+
+	mostObservations = 1_000_000 // of the signals that are used: seven hours of 40 a second
 )
 
 var systemLetters = map[string]gnss.System{"G": gnss.GPS, "R": gnss.GLONASS, "E": gnss.Galileo, "C": gnss.BDS}
@@ -117,7 +119,7 @@ type file struct {
 	kind    string // N, G, E or O
 	header  []line // without blank lines
 
-	rest   []byte
+	rest   string
 	number int   // of the last line read
 	err    error // why the lines ended early
 }
@@ -127,15 +129,15 @@ func (f *file) next() (l line, ok bool) {
 	if len(f.rest) == 0 || f.err != nil {
 		return line{}, false
 	}
-	var text []byte
-	text, f.rest, _ = bytes.Cut(f.rest, []byte("\n"))
+	var text string
+	text, f.rest, _ = strings.Cut(f.rest, "\n")
 	f.number++
 	l = line{path: f.path, number: f.number}
 	if len(text) > longestLine {
 		f.err = l.errorf("the line is too long for RINEX: the limit is %d octets", longestLine)
 		return line{}, false
 	}
-	l.text = string(bytes.TrimRight(text, " \t"))
+	l.text = strings.TrimRight(text, " \t")
 	return l, true
 }
 
@@ -194,7 +196,7 @@ func readText(path string, from io.Reader) (*file, error) {
 	if raw, err = textfile.Decode(path, raw); err != nil {
 		return nil, err
 	}
-	f := &file{path: path, rest: raw}
+	f := &file{path: path, rest: string(raw)}
 	if err := f.readHeader(); err != nil {
 		return nil, err
 	}

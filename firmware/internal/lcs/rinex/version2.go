@@ -25,9 +25,12 @@ func (r *observationReader) readVersion2(f *file) {
 		case count < 0 || count > mostSatellites:
 			r.fail(first, "%q is not a count of satellites", first.field(29, 3))
 		case flag <= afterPowerFailure:
-			r.add(first, r.version2Epoch(f, first, count))
-		case flag == cycleSlips:
-			r.version2Epoch(f, first, count)
+			at := r.date(first, 0, 26, r.clock)
+			r.version2Satellites(f, first, count)
+			r.endEpoch(first, at)
+		case flag == cycleSlips: // laid out as observations are
+			r.version2Satellites(f, first, count)
+			r.observed = r.observed[:0]
 		default:
 			r.readHeader(r.following(f, first, count))
 		}
@@ -49,8 +52,8 @@ func (r *observationReader) following(f *file, first line, count int) []line {
 	return lines
 }
 
-func (r *observationReader) version2Epoch(f *file, first line, count int) gnss.Epoch {
-	epoch, types := gnss.Epoch{Time: r.date(first, 0, 26, r.clock)}, r.types[0]
+func (r *observationReader) version2Satellites(f *file, first line, count int) {
+	types := r.types[0]
 	names := append([]line{first}, r.following(f, first, (count-1)/satellitesPerLine)...)
 	for i := 0; i < count && r.err == nil; i++ {
 		l, from := names[i/satellitesPerLine], satellitesFrom+3*(i%satellitesPerLine)
@@ -60,9 +63,8 @@ func (r *observationReader) version2Epoch(f *file, first line, count int) gnss.E
 			r.fail(first, "the epoch names %d satellites, and should name %d", i, count)
 		}
 		values := r.following(f, first, (len(types)+valuesPerLine-1)/valuesPerLine)
-		r.observe(&epoch, satellite, types, func(k int) float64 {
+		r.observe(satellite, types, func(k int) float64 {
 			return r.number(values[k/valuesPerLine], valueWidth*(k%valuesPerLine), 14)
 		})
 	}
-	return epoch
 }
