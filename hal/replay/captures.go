@@ -6,6 +6,9 @@ import (
 	"github.com/utdoa/utdoa/hal/textfile"
 )
 
+// maxCaptures is more than the largest metadata holds of captures that state their time.
+const maxCaptures = 1_000_000
+
 // captureList takes SigMF's captures one at a time, so that a long list costs
 // little memory and a bad one is refused at its first fault.
 type captureList struct {
@@ -18,12 +21,16 @@ func (l *captureList) reserve(text []byte) {
 	const annotations, start = `"annotations"`, `"core:sample_start"`
 	if at := bytes.Index(text, []byte(`"captures"`)); at >= 0 {
 		captures, _, _ := bytes.Cut(text[at:], []byte(annotations))
-		l.list = make([]capture, 0, 1+bytes.Count(captures, []byte(start)))
+		l.list = make([]capture, 0, 1+min(bytes.Count(captures, []byte(start)), maxCaptures))
 	}
 }
 
 func (l *captureList) add(o object) {
 	i := len(l.list)
+	if i == maxCaptures {
+		o.doc.fail(o.offset, "there are too many captures: the limit is %d", maxCaptures)
+		return
+	}
 	c := capture{
 		start:  o.count("core:sample_start"),
 		header: o.count("core:header_bytes"),
@@ -38,7 +45,7 @@ func (l *captureList) add(o object) {
 		if c.time, err = textfile.ParseTime(o.text("core:datetime")); err != nil {
 			o.fail("core:datetime", "%w", err)
 		}
-		c.decimals = statedDecimals(o.text("core:datetime"))
+		c.decimals = uint8(min(statedDecimals(o.text("core:datetime")), exactDecimals))
 	}
 	if o.has("core:global_index") {
 		previous := l.lead

@@ -59,11 +59,12 @@ func parseDocument(name string, text []byte) *document {
 		}
 		switch key {
 		case "global":
-			seen, d.global = append(seen, key), d.object(key, globalKeys)
+			seen, d.global = append(seen, key), d.object(key, globalKeys, nil)
 		case "captures":
 			seen = append(seen, key)
 			d.captures.reserve(text)
-			d.each('[', key, func() { d.captures.add(d.object("a capture", captureKeys)) })
+			room := make([]member, 0, len(captureKeys))
+			d.each('[', key, func() { d.captures.add(d.object("a capture", captureKeys, room)) })
 		default:
 			if near := textfile.Nearest(key, []string{"global", "captures"}); near != "" && len(key) <= len(near)+2 {
 				d.fail(d.at, "%q is not a SigMF key: did you mean %s?", key, near)
@@ -154,10 +155,10 @@ func (d *document) each(open byte, what string, read func()) {
 	d.at++
 }
 
-// object reads the next object, keeping the known members that are not null.
-func (d *document) object(what string, known []string) object {
+// object reads the next object, and appends to room the known members that are not null.
+func (d *document) object(what string, known []string, room []member) object {
 	d.peek()
-	o := object{doc: d, offset: d.at}
+	o := object{doc: d, offset: d.at, members: room}
 	d.each('{', what, func() {
 		m := member{key: d.key()}
 		m.offset = d.at
@@ -217,6 +218,9 @@ func (o object) hertz(key string, limit unit.Hertz) unit.Hertz {
 }
 
 func (o object) count(key string) int64 {
+	if !o.has(key) {
+		return 0
+	}
 	number := o.number(key, maxCount)
 	if exact, err := strconv.ParseInt(o.text(key), 10, 64); err == nil {
 		return exact

@@ -4,6 +4,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/utdoa/utdoa/dsp/unit"
@@ -20,17 +21,23 @@ var (
 
 // readGqrxName describes a file of Gqrx's, which is cf32 unless it has been converted since.
 func (rec *recording) readGqrxName(opts Options) (err error) {
-	match := gqrxName.FindStringSubmatch(filepath.Base(rec.name))
+	name, extension := filepath.Base(rec.name), filepath.Ext(rec.name)
+	match := gqrxName.FindStringSubmatch(name)
 	if start, err := time.Parse("20060102_150405", match[1]); err == nil {
 		rec.hostTime = start.Format(utcLayout)
 	}
 	centre, _ := strconv.ParseFloat(match[2], 64) // both are digits
 	rate, _ := strconv.ParseFloat(match[3], 64)
-	rec.captures[0].centre = unit.Hertz(centre)
-	rec.setWholeRate(unit.Hertz(rate), opts.Rate)
+	if name == match[0]+extension {
+		rec.captures[0].centre = unit.Hertz(centre)
+		rec.setWholeRate(unit.Hertz(rate), opts.Rate)
+	} else { // whoever renamed it may also have shifted or decimated it
+		rec.captures[0].centre = rec.suggested("tuning", unit.Hertz(centre), opts.Centre)
+		rec.rate = rec.suggested("sample rate", unit.Hertz(rate), opts.Rate)
+	}
 	switch {
 	case opts.Format != "":
-	case filepath.Ext(rec.name) == ".raw":
+	case strings.EqualFold(extension, ".raw"):
 		rec.format = cf32
 	default:
 		rec.format, err = formatOfFile(rec.name)
@@ -38,11 +45,18 @@ func (rec *recording) readGqrxName(opts Options) (err error) {
 	return err
 }
 
-// readWAVName takes the tuning from a file's name. No one program vouches for that, so it is said.
-func (rec *recording) readWAVName() {
+// readWAVName takes the tuning from a file's name.
+func (rec *recording) readWAVName(opts Options) {
 	name := filepath.Base(rec.name)
-	if centre := unit.Hertz(max(numberIn(name, hertzInName), 1000*numberIn(name, kilohertzInName))); centre != 0 {
-		rec.captures[0].centre = centre
-		rec.warn("the tuning of %v is taken from its name", centre)
+	centre := max(numberIn(name, hertzInName), 1000*numberIn(name, kilohertzInName))
+	rec.captures[0].centre = rec.suggested("tuning", unit.Hertz(centre), opts.Centre)
+}
+
+// suggested returns a value from a name that no one program vouches for, with a warning; or 0 if one is given.
+func (rec *recording) suggested(what string, named, given unit.Hertz) unit.Hertz {
+	if named == 0 || given != 0 {
+		return 0
 	}
+	rec.warn("the %s of %v is taken from its name", what, named)
+	return named
 }

@@ -44,7 +44,10 @@ func TestWAVLengthsThatAreWrong(t *testing.T) {
 			}
 		}
 	}
-	for _, tail := range [][]byte{nil, tags, chunk("_own", make([]byte, 70001)), []byte("TAG of ID3 version 1")} {
+	for _, tail := range [][]byte{
+		nil, tags, chunk("_own", make([]byte, 70001)), []byte("TAG of ID3 version 1"),
+		make([]byte, 244), auxiStructure[:100], slices.Concat(chunk("_own", words[:8]), make([]byte, 228)),
+	} {
 		r := open(t, write(t, "a.wav", wavStating(12000, nil, slices.Concat(words, tail))), Options{})
 		if r.Samples() != 3000 || r.Warnings() != nil {
 			t.Errorf("before %.4q: %d samples, %q", tail, r.Samples(), r.Warnings())
@@ -152,19 +155,92 @@ func TestBytesOfTheOtherSignednessAreNamedAtAnyLevel(t *testing.T) {
 	sameSamples(t, "signed WAV", got, want, toleranceOf("ci8"))
 }
 
+// bytesOf is noise of so many codes about an offset, with a tone in one slot of every so many, clipped at a limit.
+func bytesOf(f format, offset complex128, sigma, tone float64, slots int, limit float64) (raw []byte) {
+	random := rand.New(rand.NewPCG(7, 8))
+	for i := range probeWindows * probeWindow {
+		x := offset + complex(sigma*random.NormFloat64(), sigma*random.NormFloat64())
+		if i/probeWindow%slots == 0 {
+			x += cmplx.Rect(tone, 0.37*float64(i))
+		}
+		for _, part := range []float64{real(x), imag(x)} {
+			code := byte(int8(math.Round(max(-limit, min(part, limit, 127)))))
+			if f == cu8 {
+				code += 128
+			}
+			raw = append(raw, code)
+		}
+	}
+	return raw
+}
+
+func TestSignednessOfQuietAndClippedSignals(t *testing.T) {
+	for name, c := range map[string]struct {
+		offset      complex128
+		sigma, tone float64
+		slots       int
+		limit       float64
+		told        bool // when it is stated wrongly
+	}{
+		"barely a bit":           {0, 0.5, 0, 1, 128, true},
+		"DC in Q":                {6i, 1.5, 0, 1, 128, true},
+		"clipped noise":          {0, 80, 0, 1, 128, true},
+		"clipped at 127":         {0, 80, 0, 1, 127, true},
+		"clipped tone":           {0, 3, 190, 1, 128, true},
+		"full-scale bursts":      {0, 0.7, 125, 4, 128, true},
+		"noisy full-scale burst": {0, 3, 124, 2, 128, true},
+		"limited short of 127":   {0, 3, 900, 1, 125, false},
+		"one bit":                {0, 1e6, 0, 1, 128, false},
+	} {
+		for actual, other := range map[format]format{cu8: ci8, ci8: cu8} {
+			raw := bytesOf(actual, c.offset, c.sigma, c.tone, c.slots, c.limit)
+			if doubt := mistyped(actual, raw); doubt != "" {
+				t.Errorf("%s, rightly as %v: %s", name, actual, doubt)
+			}
+			if doubt := mistyped(other, raw); c.told && doubt != "they look like "+actual.String() {
+				t.Errorf("%s, wrongly as %v: %q", name, other, doubt)
+			}
+		}
+	}
+}
+
+func TestAGqrxNameThatWasChangedOnlySuggests(t *testing.T) {
+	const gqrx = "gqrx_20260310_093000_947400000_2000000_fc"
+	floats := encode("cf32_le", testSignal(3000))
+	for _, name := range []string{gqrx + "_shifted.cf32", gqrx + " (1).RAW", "roof_" + gqrx + ".raw"} {
+		path := write(t, name, floats)
+		if r := open(t, path, Options{}); r.Info().Rate != 2e6 || len(r.Warnings()) != 2 {
+			t.Errorf("%s: %+v, %q", name, r.Info(), r.Warnings())
+		}
+		r := open(t, path, Options{Rate: 5e5, Centre: 947e6})
+		if r.Info().Rate != 5e5 || r.Info().Centres[0] != 947e6 || r.Warnings() != nil {
+			t.Errorf("%s: %+v, %q", name, r.Info(), r.Warnings())
+		}
+	}
+}
+
 func TestMetadataTakesASmallMultipleOfItsSize(t *testing.T) {
 	const count = 1 << 20
+	captures := func(count int) string {
+		list := []byte(`{"core:sample_start":0}`)
+		for i := 1; i < count; i++ {
+			list = append(strconv.AppendInt(append(list, `,{"core:sample_start":`...), int64(i), 10), '}')
+		}
+		return string(list)
+	}
 	for cause, meta := range map[string]string{
-		"out of order": metadata("", strings.Repeat("{},", count)+"{}"),
-		"too long":     metadata(`, "core:offset": "`+strings.Repeat("1", 3*count)+`"`, ""),
-		"too short":    metadata(`, "x:notes": [`+strings.Repeat("[],", count)+"0]", `{"core:sample_start": 999}`),
+		"capture 101 of":    metadata("", captures(count/16)),
+		"too many captures": metadata("", captures(maxCaptures+1)),
+		"out of order":      metadata("", strings.Repeat("{},", count)+"{}"),
+		"too long":          metadata(`, "core:offset": "`+strings.Repeat("1", 3*count)+`"`, ""),
+		"too short":         metadata(`, "x:notes": [`+strings.Repeat("[],", count)+"0]", `{"core:sample_start": 999}`),
 	} {
 		path := writePair(t, meta, noise(100))
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
 		refused(t, path, Options{}, cause)
 		runtime.ReadMemStats(&after)
-		if used := after.TotalAlloc - before.TotalAlloc; used > 10*uint64(len(meta)) {
+		if used := after.TotalAlloc - before.TotalAlloc; used > 6*uint64(len(meta)) {
 			t.Errorf("%s: %d bytes allocated for %d", cause, used, len(meta))
 		}
 	}

@@ -25,7 +25,7 @@ func statedDecimals(datetime string) int {
 func roundingNS(captures []capture) float64 {
 	decimals := 0
 	for _, c := range captures {
-		decimals = max(decimals, c.decimals)
+		decimals = max(decimals, int(c.decimals))
 	}
 	if decimals == 0 || decimals >= exactDecimals {
 		return 0

@@ -27,7 +27,7 @@ type capture struct {
 	time   unit.GPSTime
 	timed  bool
 
-	decimals int // with which time is stated
+	decimals uint8 // with which time is stated
 }
 
 // segment is a run of contiguous samples, placed in the data and in time.

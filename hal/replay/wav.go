@@ -69,8 +69,8 @@ func (rec *recording) readWAV(opts Options) error {
 		return errors.New("the WAV file has no data chunk: it is cut short or damaged")
 	}
 	rec.data = samples
-	if rec.captures[0].centre == 0 && opts.Centre == 0 {
-		rec.readWAVName()
+	if rec.captures[0].centre == 0 {
+		rec.readWAVName(opts)
 	}
 	return nil
 }

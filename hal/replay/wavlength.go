@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 )
 
@@ -15,8 +16,11 @@ const (
 	// less its header or rounded down to its buffer. How far below is assumed.
 	placeholderReach = 1 << 20
 
-	tagReach = 64 << 10 // bytes at a file's end that are searched for tags
+	tagReach = 64 << 10 // bytes at a file's end that are searched for tags or padding
 )
+
+// closingChunks are those that recorders and editors put after the samples.
+var closingChunks = []string{"LIST", "id3 ", "auxi", "cue "}
 
 // wavDataSize returns how many bytes of samples begin at an offset. Recorders get the stated size wrong
 // when they pass 4 GiB, are killed, or write to a pipe, so it holds only if no samples lie beyond it.
@@ -47,10 +51,10 @@ func isPlaceholder(size int64) bool {
 	return near(wavWrap/2) || near(wavWrap) || size == maxCount
 }
 
-// endsSamples reports whether all that lies beyond an offset is chunks, or an ID3 tag.
+// endsSamples reports whether all that lies beyond an offset is chunks, padding or an ID3 tag.
 func endsSamples(file *io.SectionReader, at int64) bool {
 	next := string(bytesAt(file, at, 4))
-	isTag := next == "LIST" || strings.HasPrefix(next, "ID3") || strings.HasPrefix(next, "TAG")
+	isTag := slices.Contains(closingChunks, next) || strings.HasPrefix(next, "ID3") || strings.HasPrefix(next, "TAG")
 	return isTag || chunksToEnd(file, at) || chunksToEnd(file, at+at%2)
 }
 
@@ -62,7 +66,8 @@ func chunksToEnd(file *io.SectionReader, at int64) bool {
 			return at <= file.Size()+1 // the last padding byte is often left out
 		}
 		if strings.ContainsFunc(name, func(r rune) bool { return r < ' ' || r > '~' }) {
-			return false
+			rest := file.Size() - at
+			return rest <= tagReach && allZero(bytesAt(file, at, rest)) // padding to a sector or a cluster
 		}
 		at += chunkHeader + size + size%2
 	}
@@ -74,7 +79,7 @@ func tagsStart(file *io.SectionReader, from int64) int64 {
 	from = max(from, file.Size()-tagReach)
 	tail := bytesAt(file, from, file.Size()-from)
 	start := file.Size()
-	for _, name := range []string{"LIST", "id3 ", "auxi", "cue "} {
+	for _, name := range closingChunks {
 		if i := bytes.LastIndex(tail, []byte(name)); i >= 0 && chunksToEnd(file, from+int64(i)) {
 			start = min(start, from+int64(i))
 		}
