@@ -1,8 +1,11 @@
 package main
 
 import (
+	"bufio"
+	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"strings"
 	"time"
 
@@ -56,7 +59,36 @@ func (c *gnssCommand) Run(s *session) error {
 	if report.Truncated && len(report.Seconds) != options.Seconds {
 		printWarnings(s, []string{"stopped after a week of seconds"})
 	}
+	if s.json {
+		return writeReport(s.stdout, report)
+	}
 	return s.print(gnssSummary(report))
+}
+
+// writeReport writes JSON a second at a time. An encoder would hold several copies of a week's.
+func writeReport(to io.Writer, report gnss.Report) error {
+	seconds := report.Seconds
+	report.Seconds = []gnss.Second{}
+	empty, err := json.Marshal(report)
+	if err != nil {
+		return err
+	}
+	const opening = `"seconds":[`
+	before, after, _ := strings.Cut(string(empty), opening)
+	out := bufio.NewWriter(to) // it keeps its first error for Flush
+	_, _ = out.WriteString(before + opening)
+	for i := range seconds {
+		text, err := json.Marshal(&seconds[i])
+		if err != nil {
+			return err
+		}
+		if i > 0 {
+			_ = out.WriteByte(',')
+		}
+		_, _ = out.Write(text)
+	}
+	_, _ = out.WriteString(after + "\n")
+	return out.Flush()
 }
 
 func describeSecond(s gnss.Second) string {

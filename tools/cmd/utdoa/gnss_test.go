@@ -15,6 +15,10 @@ func TestGNSS(t *testing.T) {
 		stdout, stderr string
 	}{
 		{sentence, "--json --after 1999-01-01", exitDone, `"seconds":[{"time":"1999-08-22T12:00:00Z","usable":true}]`, ""},
+		{
+			sentence + "$GPRMC,120001,A,,,,,,,220899,,*2C\r\n", "--json --after 1999-01-01", exitDone,
+			`"usable":true},{"time":"1999-08-22T12:00:01Z","usable":true}]}` + "\n", "",
+		},
 		{sentence, "--after 2019-01-01", exitDone, "2019-04-07T12:00:00Z  usable\nNMEA: 1 of 1 seconds usable\n", ""},
 		{sentence, "--json", exitDone, `"rolled_over":1`, "give --after"},
 		{sentence, "--after 01/02/2019", exitBadInput, "", "01/02/2019"},
