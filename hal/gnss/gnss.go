@@ -25,6 +25,7 @@ const (
 	secondsLimit = 7 * 24 * 3600
 	patience     = 5 * time.Second // for a port to name another second
 	amendable    = 8               // the newest seconds, which the decoder may still change
+	longLog      = 24 * 3600       // seconds, after which room is made for all, to spare the copies of a growing list
 )
 
 // ErrNoTime marks a receiver that is silent, or is understood but gives no time.
@@ -153,6 +154,9 @@ func (l *listing) full() bool { return max(len(l.heard), len(l.announced)) > l.S
 // publish puts the first n seconds in the report.
 func (l *listing) publish(n int) {
 	for i := len(l.report.Seconds); i < min(n, l.Seconds); i++ {
+		if i == longLog {
+			l.report.Seconds = slices.Grow(l.report.Seconds, l.Seconds-i)
+		}
 		s := l.heard[i]
 		if i >= amendable {
 			l.heard[i-amendable] = nil // a week of them would take 100 MB

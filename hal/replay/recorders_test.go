@@ -240,7 +240,7 @@ func TestMetadataTakesASmallMultipleOfItsSize(t *testing.T) {
 		runtime.ReadMemStats(&before)
 		refused(t, path, Options{}, cause)
 		runtime.ReadMemStats(&after)
-		if used := after.TotalAlloc - before.TotalAlloc; used > 6*uint64(len(meta)) {
+		if used := after.TotalAlloc - before.TotalAlloc; used > 5*uint64(len(meta)) {
 			t.Errorf("%s: %d bytes allocated for %d", cause, used, len(meta))
 		}
 	}

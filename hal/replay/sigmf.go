@@ -49,7 +49,7 @@ func (rec *recording) readMetadata(name string, file *io.SectionReader) (dataset
 	if file.Size() > maxMetadata {
 		return "", regular.TooLarge(name, file.Size(), maxMetadata)
 	}
-	text := make([]byte, file.Size())
+	text := make([]byte, file.Size(), file.Size()+1) // Decode may add a line end
 	if _, err := io.ReadFull(file, text); err != nil {
 		return "", regular.Named(name, err)
 	}

@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"unicode/utf8"
 
 	"github.com/utdoa/utdoa/hal/internal/regular"
@@ -41,14 +40,14 @@ func Read(path string, limit int64) ([]byte, error) {
 
 // Decode turns UTF-8, UTF-16, UTF-32 or a Windows code page into UTF-8 with LF
 // line ends and no byte-order mark. A byte on which the common code pages
-// disagree becomes U+FFFD. The result is not blank, and may be raw itself.
+// disagree becomes U+FFFD. The result is not blank, and may be raw, or raw appended to.
 // Errors begin with name.
 func Decode(name string, raw []byte) ([]byte, error) {
 	if !isDecoded(raw) {
 		return decode(name, bytes.NewReader(raw), len(raw))
 	}
 	if raw[len(raw)-1] != '\n' {
-		return slices.Concat(raw, []byte("\n")), nil
+		return append(raw, '\n'), nil
 	}
 	return raw, nil
 }

@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"os"
+	"strings"
 	"time"
 
 	"github.com/utdoa/utdoa/dsp/baseband"
@@ -106,8 +108,8 @@ func (s *stream) Read(ctx context.Context, dst []complex64) (hal.Block, error) {
 // open adds to a failure the flags that would mend it, found by trying them.
 func open(path string, opts replay.Options) ([]*replay.Radio, error) {
 	radios, err := replay.OpenChannels(path, opts)
-	if err == nil {
-		return radios, nil
+	if err == nil || isLargeMetadata(path) {
+		return radios, err
 	}
 	const rateHint, formatHint = "--rate in samples a second, as in --rate 4e6", "--format"
 	for _, guess := range []struct {
@@ -124,6 +126,14 @@ func open(path string, opts replay.Options) ([]*replay.Radio, error) {
 		}
 	}
 	return nil, err
+}
+
+// isLargeMetadata reports whether a file is SigMF metadata that is too long to read again for each guess.
+func isLargeMetadata(path string) bool {
+	const large = 1 << 20 // bytes
+	base := strings.TrimSuffix(strings.TrimSuffix(path, ".sigmf-meta"), ".sigmf-data")
+	info, err := os.Stat(base + ".sigmf-meta")
+	return err == nil && info.Size() > large
 }
 
 func closeAll(radios []*replay.Radio) {
