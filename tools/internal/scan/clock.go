@@ -24,7 +24,8 @@ const (
 	marginSigmas   = 4
 
 	channelReach = gsm.CarrierSpacing / 3
-	carrierSlack = 5 * unit.KHz // of a carrier from its channel, by a tuner's steps and its measurement
+	carrierSlack = 5 * unit.KHz    // of a carrier from its channel, by a tuner's steps and its measurement
+	carrierError = unit.Hertz(300) // the most by which one burst mismeasures it
 )
 
 // clockError is how fast the radio's clock runs as a ratio, and how far that may be out.
@@ -119,7 +120,7 @@ func (e clockError) identify(heard unit.Hertz) (channel, bool) {
 	corrected, margin := heard*unit.Hertz(1+e.value), heard*unit.Hertz(e.margin)
 	found, ok := channelAt(corrected)
 	miss := max(found.frequency-corrected, corrected-found.frequency)
-	if !ok || gsm.CarrierSpacing-miss <= margin {
+	if !ok || gsm.CarrierSpacing-miss <= margin+carrierError {
 		return channel{}, false
 	}
 	// A tuner may have been corrected while the sampler was not. Then the correction lands off the raster.

@@ -86,7 +86,7 @@ func scanOffClock(t *testing.T, centre unit.Hertz, sampler, tuner float64, sampl
 
 func TestTheClockIsMeasuredAndNoWrongChannelNamed(t *testing.T) {
 	for centre, arfcn := range map[unit.Hertz]gsm.ARFCN{947.4e6: 62, 1842.4e6: 698} {
-		for _, off := range []float64{-150, -80, -54, 0, 30, 80, 108} {
+		for _, off := range []float64{-150, -100, -80, -54, 0, 30, 80, 100, 108} {
 			got := scanOffClock(t, centre, off, off, 60000)
 			c := got.Cells[0]
 			if c.ARFCN == nil || *c.ARFCN != arfcn || math.Abs(*got.ClockPPM-off) > 0.3 || got.Warnings != nil {
