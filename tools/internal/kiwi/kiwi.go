@@ -3,7 +3,6 @@
 package kiwi
 
 import (
-	"bytes"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -47,16 +46,17 @@ var frequencyInName = regexp.MustCompile(`\dZ_(\d{4,9})_`)
 
 // chunk is some samples, with the time of the first.
 type chunk struct {
-	time    unit.GPSTime
-	age     uint8
-	samples []byte
+	time   unit.GPSTime
+	offset int64 // in the file
+	count  int64
+	age    uint8
 }
-
-func (c *chunk) count() int64 { return int64(len(c.samples) / sampleSize) }
 
 // Radio is a hal.Radio that delivers the samples whose stamps can be trusted.
 type Radio struct {
 	info      hal.RadioInfo
+	file      *os.File
+	raw       []byte // of the last block
 	chunks    []chunk
 	next, end unit.GPSTime
 }
@@ -64,12 +64,13 @@ type Radio struct {
 // Open reads a recording. The file does not say which week it is from, so it is
 // taken to start within half a week of near.
 func Open(path string, near unit.GPSTime) (*Radio, error) {
-	content, err := load(path)
+	file, size, err := openFile(path)
 	if err != nil {
 		return nil, err
 	}
-	r := &Radio{info: hal.RadioInfo{Name: path, Timed: true}}
-	if err := r.parse(content, near); err != nil {
+	r := &Radio{file: file, info: hal.RadioInfo{Name: path, Timed: true}}
+	if err := r.parse(size, near); err != nil {
+		file.Close()
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	if match := frequencyInName.FindStringSubmatch(filepath.Base(path)); match != nil {
@@ -79,35 +80,32 @@ func Open(path string, near unit.GPSTime) (*Radio, error) {
 	return r, nil
 }
 
-// load leaves it to the reader of other formats to say why a file cannot be opened.
-func load(path string) ([]byte, error) {
+// openFile leaves it to the reader of other formats to say why a file cannot be opened.
+func openFile(path string) (file *os.File, size int64, err error) {
 	info, err := os.Stat(path)
 	if err != nil || !info.Mode().IsRegular() {
-		return nil, ErrOtherFormat
+		return nil, 0, ErrOtherFormat
 	}
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, ErrOtherFormat
+	if file, err = os.Open(path); err != nil {
+		return nil, 0, ErrOtherFormat
 	}
-	defer file.Close()
-	var head [headerSize + 4]byte
-	if _, err := file.ReadAt(head[:], 0); err != nil || string(head[:4]) != "RIFF" || string(head[8:16]) != "WAVEfmt " || string(head[headerSize:]) != "kiwi" {
-		return nil, ErrOtherFormat
-	}
-	if info.Size() > maxBytes {
-		return nil, fmt.Errorf("%s: too large: the limit is %d MiB, so cut it short, at any byte", path, maxBytes>>20)
-	}
-	content := make([]byte, info.Size())
-	_, err = file.ReadAt(content, 0)
-	return content, err
+	return file, info.Size(), nil
 }
 
-func (r *Radio) parse(content []byte, near unit.GPSTime) error {
+func (r *Radio) parse(size int64, near unit.GPSTime) error {
+	var head [headerSize + 4]byte
+	_, err := r.file.ReadAt(head[:], 0)
+	switch {
+	case err != nil, string(head[:4]) != "RIFF", string(head[8:16]) != "WAVEfmt ", string(head[headerSize:]) != "kiwi":
+		return ErrOtherFormat
+	case size > maxBytes:
+		return fmt.Errorf("too large: the limit is %d MiB, so cut it short, at any byte", maxBytes>>20)
+	}
 	le := binary.LittleEndian
-	if coding, channels, bits := le.Uint16(content[20:]), le.Uint16(content[22:]), le.Uint16(content[34:]); coding != 1 || channels != 2 || bits != 16 {
+	if coding, channels, bits := le.Uint16(head[20:]), le.Uint16(head[22:]), le.Uint16(head[34:]); coding != 1 || channels != 2 || bits != 16 {
 		return errors.New("is not 16-bit I and Q: record in the iq mode")
 	}
-	chunks, err := split(content)
+	chunks, err := split(r.file, size)
 	if err != nil {
 		return err
 	}
@@ -128,12 +126,12 @@ func (r *Radio) parse(content []byte, near unit.GPSTime) error {
 		c := &chunks[i]
 		c.time = c.time.Add(near.Sub(c.time).Round(week))
 		if near = c.time; i > 0 {
-			rates = append(rates, float64(chunks[i-1].count())/c.time.Sub(chunks[i-1].time).Seconds())
+			rates = append(rates, float64(chunks[i-1].count)/c.time.Sub(chunks[i-1].time).Seconds())
 		}
 	}
 	// The header's rate is rounded to a hertz, which is 40 µs a second.
 	slices.Sort(rates)
-	rate, stated := rates[len(rates)/2], float64(le.Uint32(content[24:]))
+	rate, stated := rates[len(rates)/2], float64(le.Uint32(head[24:]))
 	if !(math.Abs(rate-stated) < 0.01*stated) {
 		return fmt.Errorf("its timestamps do not advance at its rate of %.0f samples a second", stated)
 	}
@@ -142,22 +140,27 @@ func (r *Radio) parse(content []byte, near unit.GPSTime) error {
 }
 
 // split returns the chunks, timed within their week. A file may end at any byte.
-func split(content []byte) (chunks []chunk, err error) {
-	const stampSize = 8 + 10 + 8 // the kiwi chunk, and the data chunk's header
+func split(file io.ReaderAt, size int64) (chunks []chunk, err error) {
+	var stamp [8 + 10 + 8]byte // the kiwi chunk, and the data chunk's header
+	const stampSize = int64(len(stamp))
 	le := binary.LittleEndian
-	for rest := content[headerSize:]; len(rest) >= stampSize+sampleSize; {
-		if !bytes.HasPrefix(rest, []byte("kiwi\x0a\x00\x00\x00")) || string(rest[18:22]) != "data" {
-			return nil, fmt.Errorf("is damaged at byte %d, where a timestamp should be", len(content)-len(rest))
+	for at := int64(headerSize); at+stampSize+sampleSize <= size; {
+		if _, err := file.ReadAt(stamp[:], at); err != nil {
+			return nil, err
+		}
+		if string(stamp[:8]) != "kiwi\x0a\x00\x00\x00" || string(stamp[18:22]) != "data" {
+			return nil, fmt.Errorf("is damaged at byte %d, where a timestamp should be", at)
 		}
 		if len(chunks) == maxChunks {
 			return nil, fmt.Errorf("has more than %d timestamps", maxChunks)
 		}
-		size := int(min(int64(le.Uint32(rest[22:])), int64(len(rest)-stampSize)))
-		if size >= sampleSize {
-			stamp := unit.GPSTime(le.Uint32(rest[10:]))*1e9 + unit.GPSTime(le.Uint32(rest[14:]))
-			chunks = append(chunks, chunk{stamp, rest[8], rest[stampSize:][:size/sampleSize*sampleSize]})
+		at += stampSize
+		length := min(int64(le.Uint32(stamp[22:])), size-at)
+		if length >= sampleSize {
+			ofWeek := unit.GPSTime(le.Uint32(stamp[10:]))*1e9 + unit.GPSTime(le.Uint32(stamp[14:]))
+			chunks = append(chunks, chunk{time: ofWeek, offset: at, count: length / sampleSize, age: stamp[8]})
 		}
-		rest = rest[stampSize+size:]
+		at += length
 	}
 	return chunks, nil
 }
@@ -165,11 +168,11 @@ func split(content []byte) (chunks []chunk, err error) {
 // keepSteady keeps the chunks whose stamp agrees with a neighbour's.
 func (r *Radio) keepSteady(chunks []chunk) error {
 	follows := func(i int) bool {
-		return i > 0 && i < len(chunks) && chunks[i].time.Sub(chunks[i-1].time.AddSamples(chunks[i-1].count(), r.info.Rate)).Abs() < stampTolerance
+		return i > 0 && i < len(chunks) && chunks[i].time.Sub(chunks[i-1].time.AddSamples(chunks[i-1].count, r.info.Rate)).Abs() < stampTolerance
 	}
 	for i, c := range chunks {
 		if (follows(i) || follows(i+1)) && (r.chunks == nil || c.time > r.end.Add(-stampTolerance)) {
-			r.chunks, r.end = append(r.chunks, c), c.time.AddSamples(c.count(), r.info.Rate)
+			r.chunks, r.end = append(r.chunks, c), c.time.AddSamples(c.count, r.info.Rate)
 		}
 	}
 	if 2*len(r.chunks) < len(chunks) {
@@ -194,17 +197,27 @@ func (r *Radio) Read(ctx context.Context, dst []complex64) (hal.Block, error) {
 		return hal.Block{}, io.EOF
 	}
 	c := &r.chunks[0]
-	block := hal.Block{Len: min(len(dst), int(c.count())), Time: c.time, Gap: c.time.Sub(r.next).Abs() >= stampTolerance}
+	block := hal.Block{Len: min(len(dst), int(c.count)), Time: c.time, Gap: c.time.Sub(r.next).Abs() >= stampTolerance}
 	if len(r.info.Centres) > 0 {
 		block.Centre = r.info.Centres[0]
 	}
-	vec.FromInt16(dst[:block.Len], c.samples[:block.Len*sampleSize])
+	length := block.Len * sampleSize
+	r.raw = slices.Grow(r.raw[:0], length)[:length]
+	if n, err := r.file.ReadAt(r.raw, c.offset); n < length {
+		if errors.Is(err, io.EOF) {
+			err = errors.New("the file was cut short while it was being read")
+		}
+		return hal.Block{}, fmt.Errorf("%s: %w", r.info.Name, err)
+	}
+	vec.FromInt16(dst[:block.Len], r.raw)
 	r.next = c.time.AddSamples(int64(block.Len), r.info.Rate)
-	if c.time, c.samples = r.next, c.samples[block.Len*sampleSize:]; len(c.samples) == 0 {
+	c.time = r.next
+	c.offset += int64(length)
+	if c.count -= int64(block.Len); c.count == 0 {
 		r.chunks = r.chunks[1:]
 	}
 	return block, nil
 }
 
-// Close does nothing: the recording is in memory.
-func (r *Radio) Close() error { return nil }
+// Close releases the file.
+func (r *Radio) Close() error { return r.file.Close() }

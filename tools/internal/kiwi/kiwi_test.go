@@ -7,6 +7,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -132,5 +133,29 @@ func TestLimits(t *testing.T) {
 	}
 	if _, err := Open(path, 0); err == nil || !strings.Contains(err.Error(), "too large") {
 		t.Error(err)
+	}
+}
+
+// A survey opens up to 32 files at once.
+func TestSamplesStayInTheFile(t *testing.T) {
+	content := recording(func(int, *time.Duration, *uint8) {})
+	binary.LittleEndian.PutUint32(content[len(content)-64*sampleSize-4:], maxBytes) // the last chunk's size
+	path := filepath.Join(t.TempDir(), "a.wav")
+	if err := errors.Join(os.WriteFile(path, content, 0o600), os.Truncate(path, maxBytes)); err != nil {
+		t.Fatal(err)
+	}
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	r, err := Open(path, 0)
+	runtime.ReadMemStats(&after)
+	if used := after.TotalAlloc - before.TotalAlloc; err != nil || used > 1<<20 {
+		t.Fatalf("%d bytes allocated, %v", used, err)
+	}
+	defer r.Close()
+	if err := os.Truncate(path, headerSize); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := r.Read(t.Context(), make([]complex64, 64)); err == nil || errors.Is(err, io.EOF) {
+		t.Errorf("cut short while open: %v", err)
 	}
 }
