@@ -16,8 +16,8 @@ const (
 	maxTableBytes  = 16 << 30 // the world's cells take about 5 GiB
 	lookAhead      = 64       // rows searched for the header and the decimal mark
 	maxCellLines   = 100      // of one quoted cell
-	maxColumns     = 1024     // up to the last that has a heading
-	maxHeaderBytes = 32 << 10
+	maxColumns     = 16384    // a spreadsheet's, up to the last that has a heading
+	maxHeaderBytes = 256 << 10
 	lookAheadBytes = 4 << 20
 	gzipMagic      = "\x1f\x8b"
 )

@@ -1,8 +1,11 @@
 package main
 
 import (
+	"bufio"
+	"bytes"
+	"encoding/json"
 	"fmt"
-	"strings"
+	"io"
 
 	"github.com/utdoa/utdoa/firmware/cli"
 	"github.com/utdoa/utdoa/firmware/internal/flap"
@@ -28,25 +31,29 @@ func (c *wireMapCommand) Run(s *cli.Session) error {
 	if err != nil {
 		return err
 	}
-	var shown places
-	for _, row := range loaded.Rows {
-		p := place{AMF: row.AMF}
-		for _, attachment := range row.Attachments {
-			p.Attachment = append(p.Attachment, attachment.Members...)
+	out := bufio.NewWriter(s.Stdout) // row by row, for there may be millions; it keeps the first error
+	if s.JSON {
+		encodePlaces(out, loaded)
+	} else {
+		for row := range loaded.Rows() {
+			placeOf(row).print(out)
 		}
-		for _, element := range row.Civic {
-			p.Civic = append(p.Civic, flap.Member{Name: element.Type, Value: element.Value})
-		}
-		if shape := row.Shape; shape != nil {
-			p.Lat, p.Lon, p.Radius = &shape.Lat, &shape.Lon, shape.SemiMajor
-		}
-		shown.Places = append(shown.Places, p)
 	}
-	return s.Print(shown)
+	return out.Flush()
 }
 
-type places struct {
-	Places []place `json:"places"`
+func encodePlaces(out io.Writer, loaded *wiremap.Map) {
+	var text bytes.Buffer
+	encoder := json.NewEncoder(&text)
+	encoder.SetEscapeHTML(false)
+	before := `{"places":[`
+	for row := range loaded.Rows() {
+		text.Reset()
+		_ = encoder.Encode(placeOf(row)) // its numbers are finite
+		_, _ = fmt.Fprintf(out, "%s%s", before, bytes.TrimSpace(text.Bytes()))
+		before = ","
+	}
+	_, _ = fmt.Fprintln(out, "]}")
 }
 
 type place struct {
@@ -58,16 +65,26 @@ type place struct {
 	Radius     float64       `json:"radius_m,omitempty"`
 }
 
-func (all places) String() string {
-	var text strings.Builder
-	for _, p := range all.Places {
-		fmt.Fprintf(&text, "%v\n", flap.Object{Class: p.AMF, Members: p.Attachment})
-		if p.Civic != nil {
-			fmt.Fprintf(&text, "  %v\n", flap.Object{Members: p.Civic})
-		}
-		if p.Lat != nil {
-			fmt.Fprintf(&text, "  %.6f, %.6f, radius %g m\n", *p.Lat, *p.Lon, p.Radius)
-		}
+func placeOf(row *wiremap.Row) place {
+	p := place{AMF: row.AMF}
+	for _, attachment := range row.Attachments {
+		p.Attachment = append(p.Attachment, attachment.Members...)
 	}
-	return text.String()
+	for _, element := range row.Civic {
+		p.Civic = append(p.Civic, flap.Member{Name: element.Type, Value: element.Value})
+	}
+	if shape := row.Shape; shape != nil {
+		p.Lat, p.Lon, p.Radius = &shape.Lat, &shape.Lon, shape.SemiMajor
+	}
+	return p
+}
+
+func (p place) print(out io.Writer) {
+	_, _ = fmt.Fprintf(out, "%v\n", flap.Object{Class: p.AMF, Members: p.Attachment})
+	if p.Civic != nil {
+		_, _ = fmt.Fprintf(out, "  %v\n", flap.Object{Members: p.Civic})
+	}
+	if p.Lat != nil {
+		_, _ = fmt.Fprintf(out, "  %.6f, %.6f, radius %g m\n", *p.Lat, *p.Lon, p.Radius)
+	}
 }

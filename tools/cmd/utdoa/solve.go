@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"text/tabwriter"
+	"unicode/utf8"
 
 	"github.com/utdoa/utdoa/tools/internal/solve"
 )
@@ -60,7 +60,7 @@ func (c *solveCommand) Run(s *session) error {
 	if !slices.ContainsFunc(results, func(r solve.Result) bool { return r.Err == nil }) {
 		return noResultError{fmt.Errorf("%s: no event has a fix; event %q: %w", c.File, results[0].Event, results[0].Err)}
 	}
-	report := solveReport{SigmaNS: rounded(sigmaNS, 1)}
+	report := solveReport{Fixes: make([]solvedEvent, 0, len(results)), SigmaNS: rounded(sigmaNS, 1)}
 	for _, r := range results {
 		if r.Err != nil {
 			report.Fixes = append(report.Fixes, solvedEvent{Event: r.Event, Error: r.Err.Error()})
@@ -72,25 +72,60 @@ func (c *solveCommand) Run(s *session) error {
 	return s.print(report)
 }
 
+// solveRow is a line of the table: its aligned cells, and a note.
+type solveRow struct {
+	cells [6]string
+	note  string
+}
+
+func (e solvedEvent) row() solveRow {
+	if e.fixReport == nil {
+		return solveRow{[6]string{printable(e.Event)}, "no fix: " + e.Error}
+	}
+	var notes []string
+	for _, line := range e.DroppedLines {
+		notes = append(notes, fmt.Sprintf("line %d dropped", line))
+	}
+	return solveRow{[6]string{
+		printable(e.Event), fmt.Sprintf("%.6f", e.Lat), fmt.Sprintf("%.6f", e.Lon), fmt.Sprintf("%.0f m", *e.HeightM),
+		fmt.Sprintf("%.1f by %.1f m", e.SemiMajorM, e.SemiMinorM), fmt.Sprintf("%.0f°", e.OrientationDeg),
+	}, strings.Join(notes, ", ")}
+}
+
+func (r solveReport) rows(yield func(solveRow) bool) {
+	more := yield(solveRow{[6]string{"Event", "Latitude", "Longitude", "Height", "Ellipse", "Axis"}, "Note"})
+	for i := 0; more && i < len(r.Fixes); i++ {
+		more = yield(r.Fixes[i].row())
+	}
+}
+
+// String goes through the rows twice, where a tabwriter would hold millions of cells.
 func (r solveReport) String() string {
+	var widths [6]int
+	size := 200 // the last lines
+	for row := range r.rows {
+		for i, cell := range row.cells {
+			widths[i] = max(widths[i], utf8.RuneCountInString(cell)+2)
+		}
+		size += len(row.note) + len("°\n")
+	}
+	for _, width := range widths {
+		size += width * (1 + len(r.Fixes))
+	}
 	var text strings.Builder
-	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
-	_, _ = fmt.Fprintln(table, "Event\tLatitude\tLongitude\tHeight\tEllipse\tAxis\tNote")
+	text.Grow(size)
+	for row := range r.rows {
+		for i, cell := range row.cells {
+			text.WriteString(cell + strings.Repeat(" ", widths[i]-utf8.RuneCountInString(cell)))
+		}
+		text.WriteString(row.note + "\n")
+	}
 	fixes, confidence := 0, 0
 	for _, e := range r.Fixes {
-		if e.fixReport == nil {
-			_, _ = fmt.Fprintf(table, "%s\t\t\t\t\t\tno fix: %s\n", printable(e.Event), e.Error)
-			continue
+		if e.fixReport != nil {
+			fixes, confidence = fixes+1, e.ConfidencePct
 		}
-		fixes, confidence = fixes+1, e.ConfidencePct
-		var notes []string
-		for _, line := range e.DroppedLines {
-			notes = append(notes, fmt.Sprintf("line %d dropped", line))
-		}
-		_, _ = fmt.Fprintf(table, "%s\t%.6f\t%.6f\t%.0f m\t%.1f by %.1f m\t%.0f°\t%s\n",
-			printable(e.Event), e.Lat, e.Lon, *e.HeightM, e.SemiMajorM, e.SemiMinorM, e.OrientationDeg, strings.Join(notes, ", "))
 	}
-	_ = table.Flush()
 	fmt.Fprintf(&text, "\nEvents located: %d of %d, at %d%% confidence.\n", fixes, len(r.Fixes), confidence)
 	if r.SigmaNS > 0 {
 		fmt.Fprintf(&text, "Where none is stated, the timing error is taken to be about %g ns.\n", r.SigmaNS)

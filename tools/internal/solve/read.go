@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	maxRows, maxEvents = 5_000_000, 500_000
+	maxRows = 5_000_000
 
 	// No two places on earth are further apart than this.
 	maxSpreadNS = 70_000_000
@@ -68,9 +68,6 @@ func read(path string) ([]*event, error) {
 		}
 		if rows > maxRows {
 			table.Fail("there are more than %d rows: split the file", maxRows)
-		}
-		if len(events) > maxEvents {
-			table.Fail("there are more than %d events: split the file", maxEvents)
 		}
 	}
 	if err := table.Err(); err != nil {

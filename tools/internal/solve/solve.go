@@ -72,11 +72,12 @@ func File(ctx context.Context, path string, confidence float64) (results []Resul
 	s := &solver{problem: mlat.Problem{Rings: make([]mlat.Ring, 1), Confidence: confidence}}
 	habits := s.learn(ctx, events)
 	habits.stated = s.learnStated(ctx, events, habits)
-	for _, e := range events {
+	results = make([]Result, len(events))
+	for i, e := range events {
 		if err := ctx.Err(); err != nil {
 			return nil, 0, err
 		}
-		results = append(results, s.locate(e, habits))
+		results[i], events[i] = s.locate(e, habits), nil // its rows can be freed
 	}
 	return results, habits.sigmaNS, nil
 }

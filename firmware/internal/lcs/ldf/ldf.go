@@ -99,7 +99,7 @@ func (f *Front) watch(ctx context.Context) {
 			if err := f.load(); err != nil {
 				f.core.Log.Error("the old wire map stays", "cause", err)
 			} else {
-				f.core.Log.Info("wire map reloaded", "file", f.wireMap, "rows", len(f.places.Load().Rows))
+				f.core.Log.Info("wire map reloaded", "file", f.wireMap, "rows", f.places.Load().Len())
 			}
 		}
 		last = now

@@ -93,7 +93,7 @@ func (f *Front) load() error {
 	if err != nil {
 		return err
 	}
-	for _, row := range places.Rows {
+	for row := range places.Rows() {
 		if row.AMF != "" && !slices.ContainsFunc(f.amfs, func(a amf) bool { return strings.EqualFold(a.name, row.AMF) }) {
 			return fmt.Errorf("%s:%d: no [[amf]] has the name %.40q", f.wireMap, row.Line, row.AMF)
 		}

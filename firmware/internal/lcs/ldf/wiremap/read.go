@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	maxRows = 1_000_000
+	maxRows = 5_000_000
 	maxText = 512 // octets of a cell
 	anyPort = "*"
 )
@@ -61,7 +61,10 @@ func layout() (l textfile.Layout) {
 type reader struct {
 	*textfile.Table
 	*Map
-	onDevice map[string]int // the line of a port that was given with its device
+	onDevice   map[digest]int // the line of a port that was given with its device
+	row, above *Row
+	keys       []key // of row
+	place      int   // where that of the row above starts
 }
 
 // Load reads a CSV file. An error names the file, the line and the cause.
@@ -71,7 +74,7 @@ func Load(path string) (*Map, error) {
 		return nil, err
 	}
 	defer table.Close()
-	r := reader{table, &Map{places: map[key]int{}}, map[string]int{}}
+	r := &reader{Table: table, Map: &Map{index: map[digest]int{}}, onDevice: map[digest]int{}}
 	if !slices.ContainsFunc([]string{"switch", "remote_id", "circuit_id", "bssid"}, r.HasColumn) {
 		r.Fail("the header has none of the columns switch, remote_id, circuit_id and bssid")
 	}
@@ -87,13 +90,13 @@ func Load(path string) (*Map, error) {
 	if err := r.Err(); err != nil {
 		return nil, err
 	}
-	if len(r.Rows) == 0 {
+	if r.count == 0 {
 		return nil, fmt.Errorf("%s has no rows", path)
 	}
 	return r.Map, nil
 }
 
-func (r reader) text(column string) string {
+func (r *reader) text(column string) string {
 	if !r.Has(column) {
 		return ""
 	}
@@ -106,7 +109,7 @@ func (r reader) text(column string) string {
 
 var exponent = regexp.MustCompile(`^\d([.,]\d+)?[eE]\+\d+$`)
 
-func (r reader) identifier(column string) string {
+func (r *reader) identifier(column string) string {
 	id := r.text(column)
 	if exponent.MatchString(id) {
 		r.Fail("%s %s has been rounded by a spreadsheet: format the column as text", column, id)
@@ -114,15 +117,12 @@ func (r reader) identifier(column string) string {
 	return id
 }
 
-func (r reader) readRow() {
-	if len(r.Rows) == maxRows {
+func (r *reader) readRow() {
+	if r.count == maxRows {
 		r.Fail("the limit is %d rows", maxRows)
 	}
-	r.Rows = append(r.Rows, Row{Line: r.Line(), AMF: r.text("amf"), Civic: r.readCivic(), Shape: r.readShape()})
-	row := &r.Rows[len(r.Rows)-1]
-	if above := len(r.Rows) - 2; above >= 0 {
-		row.shareWith(&r.Rows[above])
-	}
+	row := &Row{Line: r.Line(), AMF: r.text("amf"), Civic: r.readCivic(), Shape: r.readShape()}
+	r.row, r.above, r.keys = row, r.row, r.keys[:0]
 	if row.Shape == nil && !slices.ContainsFunc([]string{"street", "address", "building", "location"}, r.Has) {
 		r.Fail("the row has no place: give street, address, building or location, or lat and lon")
 	}
@@ -140,20 +140,28 @@ func (r reader) readRow() {
 	if len(row.Attachments) == 0 {
 		r.Fail("the row has no switch, remote_id, circuit_id or bssid")
 	}
+	r.store()
 }
 
-// shareWith saves memory where a switch's ports are in one place, as most are.
-func (row *Row) shareWith(above *Row) {
-	if slices.Equal(row.Civic, above.Civic) {
-		row.Civic = above.Civic
+// store packs the row. A switch's ports are mostly in one place, which is kept once.
+func (r *reader) store() {
+	if r.above == nil || !r.row.samePlace(r.above) {
+		r.place = len(r.places)
+		r.places.putPlace(r.row)
 	}
-	if reflect.DeepEqual(row.Shape, above.Shape) {
-		row.Shape = above.Shape
+	for _, k := range r.keys {
+		r.index[k.digest()] = len(r.rows)
 	}
+	r.rows.putRow(r.row, r.place)
+	r.count++
+}
+
+func (row *Row) samePlace(other *Row) bool {
+	return slices.Equal(row.Civic, other.Civic) && reflect.DeepEqual(row.Shape, other.Shape)
 }
 
 // readPair refuses the empty cells that would make a row match more than was meant.
-func (r reader) readPair(deviceColumn, portColumn, deviceMember, portMember string) {
+func (r *reader) readPair(deviceColumn, portColumn, deviceMember, portMember string) {
 	device, port := r.identifier(deviceColumn), r.identifier(portColumn)
 	switch {
 	case device == "" && port == "":
@@ -166,14 +174,14 @@ func (r reader) readPair(deviceColumn, portColumn, deviceMember, portMember stri
 		port = ""
 	}
 	k := key{device: spelling(device), port: spelling(port)}
+	portAlone := key{port: k.port}.digest()
+	other, mixed := r.onDevice[portAlone]
 	if device != "" && port != "" {
-		r.onDevice[k.port] = r.Line()
-	}
-	other, mixed := r.onDevice[k.port]
-	if device != "" && port != "" {
-		var i int
-		i, mixed = r.places[key{amf: strings.ToLower(r.text("amf")), port: k.port}]
-		other = r.Rows[i].Line
+		r.onDevice[portAlone] = r.Line()
+		var bare *Row
+		if bare, mixed = r.rowOf(key{amf: strings.ToLower(r.row.AMF), port: k.port}); mixed {
+			other = bare.Line
+		}
 	}
 	if mixed && other != r.Line() {
 		r.Fail("%s %.40q is also on line %d, so both rows need their %s", portColumn, port, other, deviceColumn)
@@ -181,14 +189,12 @@ func (r reader) readPair(deviceColumn, portColumn, deviceMember, portMember stri
 	r.attach(k, flap.New("", deviceMember, device, portMember, port))
 }
 
-func (r reader) attach(k key, attachment flap.Object) {
-	last := len(r.Rows) - 1
-	row := &r.Rows[last]
+func (r *reader) attach(k key, attachment flap.Object) {
+	row := r.row
 	k.amf, row.Attachments = strings.ToLower(row.AMF), append(row.Attachments, attachment)
-	i, twice := r.places[k]
-	if !twice {
-		r.places[k] = last
-	} else if first := &r.Rows[i]; !slices.Equal(first.Civic, row.Civic) || !reflect.DeepEqual(first.Shape, row.Shape) {
+	if first, twice := r.rowOf(k); !twice {
+		r.keys = append(r.keys, k)
+	} else if !first.samePlace(row) {
 		r.Fail("duplicate: %v is in another place on line %d", attachment, first.Line)
 	}
 }
@@ -196,7 +202,7 @@ func (r reader) attach(k key, attachment flap.Object) {
 // wholeWithPoint is how some exports write a column of numbers that has gaps.
 var wholeWithPoint = regexp.MustCompile(`^-?\d+[.,]0$`)
 
-func (r reader) readCivic() (civic lcs.Civic) {
+func (r *reader) readCivic() (civic lcs.Civic) {
 	for _, c := range civicColumns {
 		column, _, _ := strings.Cut(c[1], " ")
 		switch value, last := r.text(column), len(civic)-1; {
@@ -212,7 +218,7 @@ func (r reader) readCivic() (civic lcs.Civic) {
 	return civic
 }
 
-func (r reader) readShape() *lcs.Shape {
+func (r *reader) readShape() *lcs.Shape {
 	if !r.Has("lat") && !r.Has("lon") {
 		return nil
 	}

@@ -2,7 +2,9 @@
 package wiremap
 
 import (
+	"crypto/sha256"
 	"encoding/hex"
+	"iter"
 	"regexp"
 	"strings"
 
@@ -12,8 +14,32 @@ import (
 
 // Map is not changed once loaded.
 type Map struct {
-	Rows   []Row
-	places map[key]int // of Rows
+	rows, places packed
+	count        int
+	index        map[digest]int // where each key's row starts
+}
+
+// Len returns the number of rows.
+func (m *Map) Len() int { return m.count }
+
+// Rows yields the rows in the file's order.
+func (m *Map) Rows() iter.Seq[*Row] {
+	return func(yield func(*Row) bool) {
+		for rest := m.rows; len(rest) > 0; {
+			if !yield(rest.row(m.places)) {
+				return
+			}
+		}
+	}
+}
+
+func (m *Map) rowOf(k key) (*Row, bool) {
+	start, found := m.index[k.digest()]
+	if !found {
+		return nil, false
+	}
+	rest := m.rows[start:]
+	return rest.row(m.places), true
 }
 
 // Row is a place, and the attachments that are there.
@@ -28,6 +54,18 @@ type Row struct {
 // key is an attachment. A relay agent's remote ID names a switch and its circuit ID
 // a port, so either pair finds the other. An empty part matches anything.
 type key struct{ amf, bssid, device, port string }
+
+// digest stands for a key in a quarter of its room. It is too long for two keys to share by chance.
+type digest [16]byte
+
+func (k key) digest() digest {
+	text := make(packed, 0, 128)
+	for _, part := range [...]string{k.amf, k.bssid, k.device, k.port} {
+		text.putText(part)
+	}
+	sum := sha256.Sum256(text)
+	return digest(sum[:])
+}
 
 // Find returns the place of what an AMF has measured, from the row that says most about it.
 func (m *Map) Find(amf string, access flap.Object) (*Row, bool) {
@@ -49,8 +87,8 @@ func (m *Map) Find(amf string, access flap.Object) (*Row, bool) {
 	}
 	for _, k := range append(keys, alone...) {
 		for _, k.amf = range []string{strings.ToLower(amf), ""} {
-			if i, found := m.places[k]; found {
-				return &m.Rows[i], true
+			if row, found := m.rowOf(k); found {
+				return row, true
 			}
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -53,8 +54,25 @@ east;sw1;Gi1/0/1;;;;East;;;;
 			t.Errorf("%q is at %q, want %q", query, got, want)
 		}
 	}
-	if s := m.Rows[6].Shape; fmt.Sprint(m.Rows[0].Civic, s.Lat, s.Lon, s.Radius()) != "[{RD Port} {PC 01234}] 48.85 2.35 40" {
-		t.Errorf("%v, %+v", m.Rows[0].Civic, s)
+	rows := slices.Collect(m.Rows())
+	if s := rows[6].Shape; fmt.Sprint(rows[0].Civic, s.Lat, s.Lon, s.Radius()) != "[{RD Port} {PC 01234}] 48.85 2.35 40" {
+		t.Errorf("%v, %+v", rows[0].Civic, s)
+	}
+}
+
+func TestRowsTakeLittleMoreThanTheirText(t *testing.T) {
+	var text strings.Builder
+	text.WriteString("switch,port,street\n")
+	for i := range 4800 {
+		fmt.Fprintf(&text, "sw%d,Gi1/0/%d,Street %[1]d\n", i/48, i%48)
+	}
+	m, err := load(t, text.String())
+	if err != nil {
+		t.Fatal(err)
+	}
+	row, _ := m.Find("", flap.New("", flap.Switch, "sw99", flap.Port, "Gi1/0/47"))
+	if size := len(m.rows) + len(m.places); size > 2*text.Len() || m.Len() != 4800 || row.Line != 4801 {
+		t.Errorf("%d rows in %d bytes for %d; the last is %+v", m.Len(), size, text.Len(), row)
 	}
 }
 
