@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"unicode/utf8"
 
 	"github.com/utdoa/utdoa/hal/internal/regular"
@@ -41,14 +40,14 @@ func Read(path string, limit int64) ([]byte, error) {
 
 // Decode turns UTF-8, UTF-16, UTF-32 or a Windows code page into UTF-8 with LF
 // line ends and no byte-order mark. A byte on which the common code pages
-// disagree becomes U+FFFD. The result is not blank, and may be raw itself.
+// disagree becomes U+FFFD. The result is not blank, and may be raw, or raw appended to.
 // Errors begin with name.
 func Decode(name string, raw []byte) ([]byte, error) {
 	if !isDecoded(raw) {
 		return decode(name, bytes.NewReader(raw), len(raw))
 	}
 	if raw[len(raw)-1] != '\n' {
-		return slices.Concat(raw, []byte("\n")), nil
+		return append(raw, '\n'), nil
 	}
 	return raw, nil
 }
@@ -64,12 +63,15 @@ func isDecoded(raw []byte) bool {
 }
 
 func decode(name string, source io.Reader, size int) ([]byte, error) {
-	lines := newLineReader(name, source, 2*size+4) // no encoding doubles in UTF-8
-	var text []byte
+	longest := 2*size + 4 // no encoding doubles in UTF-8
+	lines := newLineReader(name, source, longest)
+	if lines.err != nil {
+		return nil, lines.err
+	}
+	lines.foreign = maxForeign
+	lines.scanner.Buffer(make([]byte, size+4), longest) // all of it may be one line, and growing would cost more
+	text := make([]byte, 0, size+1+min(size/8, 2*maxForeign))
 	for lines.next() {
-		if text == nil { // only now, so that what is not text costs nothing
-			text = make([]byte, 0, size+1)
-		}
 		text = append(append(text, lines.text...), '\n')
 	}
 	if lines.err != nil {
