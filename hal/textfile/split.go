@@ -19,15 +19,15 @@ var (
 	minutesHeading    = regexp.MustCompile(`^(m|mm|mins?|minutes?)$`)
 	secondsHeading    = regexp.MustCompile(`^(s|ss|secs?|seconds?)$`)
 	hemisphereHeading = regexp.MustCompile(
-		`^(h|hem|hemi|hemis|hemisphere|dir|direction|ref|sign|ind|indicator|card|cardinal)?` +
-			`(ns|sn|nors|northsouth|ew|we|eorw|eastwest)?(ind|indicator|hemisphere)?$`)
+		`^(h|hem|hemi|hemis|h[eé]mis(ph|f)[eéèä]r(e|io|o)|dir|direction|ref|sign|ind|indicator|card|cardinal)?` +
+			`(ns|sn|nors|northsouth|ew|we|eo|ow|eorw|eastwest)?(ind|indicator|hemisphere)?$`)
 	axisHeadings = map[string]*regexp.Regexp{
 		Lat.Name: regexp.MustCompile(`^(site|antenna|gps)?lat(itude)?|(of)?lat(itude)?$`),
 		Lon.Name: regexp.MustCompile(`^(site|antenna|gps)?(lon(gitude|g)?|lng)|(of)?(lon(gitude|g)?|lng)$`),
 	}
 	sideHeadings = map[string]*regexp.Regexp{
 		Lat.Name: regexp.MustCompile(`^(ns|sn|nors|northsouth)`),
-		Lon.Name: regexp.MustCompile(`^(ew|we|eorw|eastwest)`),
+		Lon.Name: regexp.MustCompile(`^(ew|we|eo$|ow$|eorw|eastwest)`),
 	}
 
 	markedPositive = regexp.MustCompile(`(?i)^[NE+]|[NE]$|^\d+\W*[NE] *\d\d`)
@@ -36,9 +36,25 @@ var (
 	headedSide = regexp.MustCompile(`(?i)(?:°|[( _]|deg(?:rees)?) *(n|s|e|w|north|south|east|west)[)\]]?$`)
 )
 
+// sides has the words that mean the same in every language. O does not: it is Ost, or Oeste.
 var sides = map[string]map[string]string{
-	Lat.Name: {"N": "N", "NORTH": "N", "+": "N", "S": "S", "SOUTH": "S", "-": "S"},
-	Lon.Name: {"E": "E", "EAST": "E", "+": "E", "W": "W", "WEST": "W", "-": "W"},
+	Lat.Name: sideWords("+ N NORTH NORD NORTE NOORD", "- S SOUTH SUD SÜD SUR SUL ZUID"),
+	Lon.Name: sideWords("+ E EAST EST ESTE LESTE OST OOST", "- W WEST OUEST OESTE OVEST"),
+}
+
+// sideWords maps each word to the letter that follows its sign.
+func sideWords(positive, negative string) map[string]string {
+	letters := map[string]string{}
+	for _, words := range [][]string{strings.Fields(positive), strings.Fields(negative)} {
+		for _, word := range words {
+			letters[word] = words[1]
+		}
+	}
+	return letters
+}
+
+func sideOf(column, word string) string {
+	return sides[column][strings.ToUpper(strings.TrimSuffix(word, "."))]
 }
 
 // findHeadedSides finds the coordinates whose headings end in a hemisphere, where no plainer one serves.
@@ -52,7 +68,7 @@ func (h *header) findHeadedSides(columns []Column) {
 			if end == nil {
 				continue
 			}
-			side := sides[column.Name][strings.ToUpper(end[1])]
+			side := sideOf(column.Name, end[1])
 			if side == "" || !column.isNamed(strings.TrimSuffix(name, end[0])) {
 				continue
 			}
@@ -96,13 +112,28 @@ func (h *header) findSplits(sample [][]string) {
 		}
 		split.hemisphere = find(hemisphereHeading, func(at int) bool {
 			return len(sample) == 0 || slices.ContainsFunc(valuesAt(sample, at), func(text string) bool {
-				return text != "-" && sides[column][strings.ToUpper(text)] != ""
+				return text != "-" && sideOf(column, text) != ""
 			})
 		})
+		if split.hemisphere != absent && h.mayBeAzimuth(column, split.hemisphere) {
+			split.hemisphere = absent
+		}
 		if split != (splitCoordinate{absent, absent, absent, ""}) {
 			h.splits[column] = split
 		}
 	}
+}
+
+// mayBeAzimuth reports whether a lone "Direction" follows both coordinates, as a sector's does.
+func (h *header) mayBeAzimuth(column string, at int) bool {
+	other := Lat.Name
+	if column == Lat.Name {
+		other = Lon.Name
+	}
+	otherAt, found := h.index[other]
+	split, isSplit := h.splits[other]
+	paired := isSplit && split.hemisphere != absent
+	return found && otherAt < at && !paired && slices.Contains([]string{"dir", "direction"}, fold(h.names[at]))
 }
 
 func isWholeDegrees(text string) bool { return isDigits(strings.Trim(text, "+-°NSEW ")) }
@@ -141,8 +172,8 @@ func (t *Table) coordinate(column string, parse func(string) (float64, error)) f
 		text := strings.TrimSpace(degrees + " " + part(split.minutes) + " " + part(split.seconds))
 		side := split.headed
 		if written := part(split.hemisphere); written != "" {
-			if side = sides[column][strings.ToUpper(written)]; side == "" {
-				t.Fail("%s: %.40q in the column %.40q is not its hemisphere",
+			if side = sideOf(column, written); side == "" {
+				t.Fail("%s: %.40q in the column %.40q is not its hemisphere: write N, S, E or W",
 					column, written, t.header.headings[split.hemisphere])
 			}
 		}

@@ -24,6 +24,8 @@ var splitPositions = []string{
 	"lat,lon,NS,EW\n-12.5125,77.0375,South,West",
 	"lat,Hemisphere,lon,Hemisphere\n12.5125,S,77.0375,W",
 	"lat,N/S,lon,E/W\n1.25125E+01,S,7.70375E+01,W",
+	"lat,Hemisferio,lon,E/O\n12.5125,Sur,77.0375,Oeste",
+	"lat,N/S,lon,E/W\n12.5125,S.,77.0375,W.",
 	"lat,,lon,\n12.5125,S,77.0375,W",
 	"lat,lon,GPSLatitudeRef,GPSLongitudeRef\n12.5125,77.0375,S,W",
 	"lat_degrees,lat_minutes,lat_seconds,lat_direction,long_degrees,long_minutes,long_seconds,long_direction\n" +
@@ -47,6 +49,12 @@ func TestCoordinatesInPartsGiveOnePosition(t *testing.T) {
 		if lat, lon, err := readPosition(text); err != nil || math.Hypot(lat+12.5125, lon+77.0375) > 1e-9 {
 			t.Errorf("%q: %v, %v, %v", text, lat, lon, err)
 		}
+	}
+}
+
+func TestASectorsDirectionIsNoHemisphere(t *testing.T) {
+	if _, lon, err := readPosition("lat,lon,Direction\n12.5,77,W"); err != nil || lon != 77 {
+		t.Errorf("%v, %v", lon, err)
 	}
 }
 

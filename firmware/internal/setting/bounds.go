@@ -10,7 +10,7 @@ import (
 // These limits, all our own, are checked first.
 const (
 	maxExpressionBytes = 16 << 20
-	maxExpressionParts = 250_000 // keys, values and brackets
+	maxExpressionParts = 2_000_000 // keys, values and brackets
 	maxKeyParts        = 64
 	maxDepth           = 64 // of brackets
 )

@@ -18,7 +18,7 @@ func allocatedBy(run func()) uint64 {
 }
 
 func TestWhatIsTooLargeIsRefusedUnparsed(t *testing.T) {
-	const n = 1 << 20
+	const n = maxExpressionParts + 1
 	for text, cause := range map[string]string{
 		"a = [" + strings.Repeat("1,", n) + "]":           "line 1: too many values in one list",
 		"\na = [" + strings.Repeat("'#',\n", n) + "]":     "line 2: too many values in one list",

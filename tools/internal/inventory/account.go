@@ -3,7 +3,6 @@ package inventory
 import (
 	"cmp"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -41,7 +40,8 @@ func (a Account) String() string {
 func (r *tableReader) account(read []field) Account {
 	a := Account{File: r.path, Unused: []string{}}
 	var alarming, remedies []string
-	for i, heading := range r.table.Headings() {
+	headings := r.table.Headings()
+	for i, heading := range headings {
 		if use, used := r.useOf(heading, read); used {
 			a.Used = append(a.Used, use)
 			continue
@@ -53,7 +53,7 @@ func (r *tableReader) account(read []field) Account {
 		a.Unused = append(a.Unused, name)
 		if f, told := r.told[fold(name)]; told && f == noField {
 			r.met[fold(name)] = true
-		} else if kind := looksLike(heading); kind != "" {
+		} else if kind := cmp.Or(looksLike(heading), looksLikeMinutes(headings[:i+1])); kind != "" {
 			alarming = append(alarming, fmt.Sprintf("%.60q looks like %s", name, kind))
 			remedies = append(remedies, fmt.Sprintf("--ignore %.60q", name))
 		}
@@ -78,64 +78,4 @@ func (r *tableReader) useOf(heading textfile.Heading, read []field) (Use, bool) 
 		}
 	}
 	return Use{}, false
-}
-
-// suspects match a heading's words, with a space between them. Some common other languages are among them.
-var suspects = []struct {
-	kind    string
-	heading *regexp.Regexp
-}{
-	{"a coordinate", regexp.MustCompile(`latitud|longitud|easting|northing|[ck]oord|hemisph|breite|l(ä|ae)ngengrad|` +
-		`szeroko|d[lł]ugo|широт|долгот|\b(lat|lon|long|lng)\d*\b|` +
-		`\b(x|y|utm|mgrs|ngr|wkt|geom|geometry)\b|^(n ?s|e ?w)$`)},
-	{"a height", regexp.MustCompile(`height|altitud|elevat|geoid|undulation|h(ö|oe)he|hauteur|altura|altezza|hoogte|` +
-		`wysoko|высот|sea level|\b(alt|elev|hgt|ht|agl|amsl|asl|msl|hae|z|ground|terrain|ft|feet)\b|` +
-		`^(h|mast|tower) m$`)},
-	{"a delay", regexp.MustCompile(`delay|latency|laufzeit|verz(ö|oe)ger|retard|ritardo|opóźn|задерж|` +
-		`\b(ns|nsec|usec|nanoseconds?|microseconds?)\b|. us$|\b(cable|feeder|feedline|coax)\b`)},
-}
-
-var (
-	// harmless words show that a heading is about something else: "Cable loss (dB)", "Elevation beamwidth".
-	harmless = regexp.MustCompile(
-		`\b(id|name|type|model|owner|vendor|date|loss|db|tilt|beamwidth|azimuth|bearing)\b|bandbreite`)
-
-	coordinateValue = regexp.MustCompile(`^[NSEW-]?\d{1,3}[.,]\d{4,}\b|\d ?[°NSEW] ?\d+ ?['′]`)
-	southOrWest     = regexp.MustCompile(`(?i)^(s|south|w|west)$`)
-	hemisphereRuns  = regexp.MustCompile(`(?i)^((n|s|north|south) )+$|^((e|w|east|west) )+$`)
-	feetValue       = regexp.MustCompile(`(?i)(^|[\d ])(ft|feet)$`)
-	datumHeading    = regexp.MustCompile(`\b(datum|crs|srs|srid|epsg)\b`)
-
-	// nearWGS84 also takes a date, which is what Datum means in German.
-	nearWGS84 = regexp.MustCompile(`(?i)wgs|etrs|itrf|nad ?83|gda|sirgas|4326|4258|^\d+[./-]\d+[./-]\d+`)
-)
-
-// looksLike names what an unused column may hold that matters, by its heading or its values, or returns "".
-func looksLike(h textfile.Heading) string {
-	heading := strings.Join(words(h.Text), " ")
-	if harmless.MatchString(heading) {
-		return ""
-	}
-	all := func(pattern *regexp.Regexp) bool {
-		differs := func(text string) bool { return !pattern.MatchString(text) }
-		return len(h.Sample) > 0 && !slices.ContainsFunc(h.Sample, differs)
-	}
-	if datumHeading.MatchString(heading) && len(h.Sample) > 0 && !all(nearWGS84) {
-		return "a datum other than WGS 84"
-	}
-	for _, s := range suspects {
-		if s.heading.MatchString(heading) {
-			return s.kind
-		}
-	}
-	switch {
-	case all(coordinateValue):
-		return "a coordinate"
-	case hemisphereRuns.MatchString(strings.Join(h.Sample, " ")+" ") &&
-		slices.ContainsFunc(h.Sample, southOrWest.MatchString):
-		return "a coordinate's hemisphere"
-	case all(feetValue):
-		return "a height"
-	}
-	return ""
 }

@@ -17,7 +17,8 @@ const (
 
 // What may stand before and after a stem in a folded heading.
 const (
-	heightQualifiers = `m|meters?|metres?|ft|feet|foot|in|above|over|the|mean|level|agl|aboveground|overground|` +
+	feetWords        = `ft|feet|foot|pieds|pies|pés|piedi|fuß|fuss`
+	heightQualifiers = `m|meters?|metres?|` + feetWords + `|in|above|over|the|mean|level|agl|aboveground|overground|` +
 		`a?msl|asl|sea|orthometric|egm96|egm2008|navd88|ellipsoid|ellipsoidal|hae|wgs84`
 	delayQualifiers    = `in|total|(?:n|u|p|m|nano|micro|pico|milli)?s(?:ec|econds?)?`
 	identityQualifiers = `in|hex|hexadecimal|dec|decimal`
@@ -71,7 +72,7 @@ func (m meaning) aboveEllipsoid() bool {
 }
 
 var (
-	symbols   = strings.NewReplacer("µ", "u", "μ", "u", "(')", " ft", "[']", " ft")
+	symbols   = strings.NewReplacer("µ", "u", "μ", "u", "Μ", "U", "(')", " ft", "[']", " ft")
 	camelCase = regexp.MustCompile(`(\p{Ll})(\p{Lu})`)
 )
 
@@ -168,11 +169,17 @@ func (im *importer) rename(headings []string) []string {
 	return names
 }
 
+// isOwnHeight reports whether a heading is one of ours for the antenna's height, whatever stands beside it.
+func isOwnHeight(heading string) bool {
+	same := func(own string) bool { return strings.EqualFold(heading, own) }
+	return slices.ContainsFunc([]string{fields[height].key, "ellipsoid_height", "ellipsoid_height_m"}, same)
+}
+
 // settleHeights gives Altitude and Height the meanings that planning tools do: beside a
 // height above the ground, an altitude is the ground's.
 func settleHeights(headings []string, meanings []meaning) {
 	for i, heading := range headings {
-		if meanings[i].field == bareHeight && strings.EqualFold(heading, fields[height].key) {
+		if (meanings[i].field == bareHeight || meanings[i].field == bareAltitude) && isOwnHeight(heading) {
 			meanings[i] = meaning{field: height}
 		}
 	}

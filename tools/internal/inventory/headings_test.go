@@ -54,6 +54,13 @@ func TestColumnsAreReadAsTheirHeadingsSay(t *testing.T) {
 		{"id,Latitude,N/S,Longitude,E/W\nA,12.05,S,77.04,W\n", "lat = -12.05\nlon = -77.04", fallback},
 		{"id;lat;lon\nA;50N03'36\";19E57'00\"\n", "lat = 50.06\nlon = 19.95", fallback},
 
+		{siteWith("height_m,Tower height", "500,40"), "height_m = 500", fallback},
+		{siteWith("ellipsoid_height,antenna_height", "500,30"), "height_m = 500", fallback},
+		{siteWith("height_m,Terrain,Mast,Cable", "500,hilly,lattice,LMR400"), "height_m = 500", fallback},
+		{siteWith("Region,Sector,Coordinator,Frequency", "West,S,x,935.2000"), "lon = 7.3", fallback},
+		{siteWith("Hauteur (pieds)", "1000"), "height_m = 304.8", Options{Columns: []string{"height_m=Hauteur (pieds)"}}},
+		{"id,lat,lat_min,lon,lon_min\nA,-0,30,-0,15\n", "lat = -0.5\nlon = -0.25", fallback},
+
 		{cellWith("lac,ci,height_m", "0010,21E2,9"), "lac = 16\nci = 8674", Options{HexIDs: true}},
 		{cellWith("LAC (dec),CI,height_m", "10,10,9"), "lac = 10\nci = 16", Options{HexIDs: true}},
 		{cellWith("lac,Cell ID (hex)", "10,21E2"), "lac = 10\nci = 8674", fallback},
@@ -87,6 +94,19 @@ var doubtfulLists = map[string]string{
 	cellWith("lac,ci,Cable delay", "1,2,3"):             `"Cable delay" looks like a delay`,
 	siteWith("Easting", "612345"):                       `"Easting" looks like a coordinate`,
 	siteWith("a,Side", "1,W"):                           `"Side" looks like a coordinate's hemisphere`,
+	siteWith("E/O", "O"):                                `"E/O" looks like a coordinate's hemisphere`,
+	siteWith("a,b", "1,Oeste"):                          `"b" looks like a coordinate's hemisphere`,
+	siteWith("a", "ю.ш."):                               "hemisphere",
+	siteWith("Quadrant", "SW"):                          "hemisphere",
+	siteWith("lat_type", "S"):                           "hemisphere",
+	siteWith("Direction", "W"):                          "hemisphere",
+	"id,lat,,,lon,,\nA,12,30,10,47,7,30\n":              "minutes or seconds",
+	"id,lat,Minutos,lon\nA,12,30,47\n":                  `"Minutos" looks like a coordinate`,
+	siteWith("Altitude,Tower", "100,20"):                `"Tower" looks like a height`,
+	siteWith("Altitude,Antenna (m)", "100,20"):          `"Antenna (m)" looks like a height`,
+	siteWith("Kabellänge", "30"):                        "looks like a delay",
+	siteWith("Cable delay,Unit", "0.1,us"):              "the unit of a height or a delay",
+	siteWith("Height", "100 ft\nB,46.3,7.3,120"):        "others name no unit",
 	siteWith("Surveyed", "46.20013"):                    `"Surveyed" looks like a coordinate`,
 	siteWith("Datum", "ED50"):                           "a datum other than WGS 84",
 	siteWith("Elevation,Height", "20,25"):               `--column "mast_m=Height"`,
@@ -116,6 +136,18 @@ func TestWrongChoicesAreNamed(t *testing.T) {
 		"install proj-data":         {Geoid: "none.gtx"},
 	} {
 		if _, err := importTables(t, opts, siteHead+siteRow); !strings.Contains(fmt.Sprint(err), cause) {
+			t.Errorf("want %q, got: %v", cause, err)
+		}
+	}
+}
+
+func TestAChosenColumnInAnotherUnitIsRefused(t *testing.T) {
+	for choice, cause := range map[string]string{
+		"cable_delay_ns=Cable length (m)": "is a length", "height_m=Height (cm)": "neither metres nor feet",
+	} {
+		_, heading, _ := strings.Cut(choice, "=")
+		_, err := importTables(t, Options{Columns: []string{choice}}, siteWith(heading, "30"))
+		if !strings.Contains(fmt.Sprint(err), cause) {
 			t.Errorf("want %q, got: %v", cause, err)
 		}
 	}

@@ -35,6 +35,9 @@ func (r *tableReader) settleHeightColumns() {
 			r.table.Fail("%.60q may be the antenna's height above %.60q, or include it: say which, with "+
 				"--column %.70q or --column %.70q", h.heading, g.heading, "mast_m="+h.heading, "height_m="+h.heading)
 		}
+	case isOwnHeight(h.heading) && g.name == "" && m.name != "":
+		r.remark("%s: %.60q is taken as the antenna's, so %.60q is not added to it: if it is the ground's, "+
+			"use --column %.70q", r.path, h.heading, m.heading, "ground_m="+h.heading)
 	case h.name != "" && g.name == "" && len(m.sample) > 0 && len(h.sample) > 0:
 		r.table.Fail("%.60q may be the height of the ground under %.60q, or of the antenna: say which, with "+
 			"--column %.70q or --ignore %.60q", h.heading, m.heading, "ground_m="+h.heading, m.heading)
@@ -58,7 +61,7 @@ func (r *tableReader) isTold(c column) bool {
 }
 
 func (r *tableReader) isBare(c column) bool {
-	return meaningOf(c.heading).field == bareHeight && !strings.EqualFold(c.heading, fields[height].key) && !r.isTold(c)
+	return meaningOf(c.heading).field == bareHeight && !isOwnHeight(c.heading) && !r.isTold(c)
 }
 
 // compareHeights reports whether some height is below its ground, and whether all are too great for masts.

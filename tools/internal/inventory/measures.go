@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/utdoa/utdoa/hal/textfile"
@@ -30,7 +31,7 @@ type unit struct {
 var (
 	lengthUnits = []unit{
 		{"metres", 1, regexp.MustCompile(`^(in)?(m|meters?|metres?)$`)},
-		{"feet", 0.3048, regexp.MustCompile(`ft|feet|foot|^['′]$`)},
+		{"feet", 0.3048, regexp.MustCompile(feetWords + `|^['′]$`)},
 	}
 	timeUnits = []unit{
 		{"nanoseconds", 1, regexp.MustCompile(`^(in|total)*(n|nano)s`)},
@@ -53,7 +54,7 @@ func unitsOf(f field) []unit {
 
 func unitNamed(f field, spelling string) unit {
 	for _, u := range unitsOf(f) {
-		if u.spelling.MatchString(spelling) {
+		if u.spelling.MatchString(strings.ToLower(symbols.Replace(spelling))) {
 			return u
 		}
 	}
@@ -87,6 +88,37 @@ func (im *importer) describe(f field, name string, h textfile.Heading) column {
 	return c
 }
 
+// Words of a heading that show its values to be in no unit that can be converted.
+var (
+	otherLength = regexp.MustCompile(`\b(cm|mm|dm|km|inch|inches|yd|yards?|floors?|storeys?)\b`)
+	anyLength   = regexp.MustCompile(`\b(m|cm|meters?|metres?|ft|feet|length|longueur)\b|länge`)
+)
+
+// checkUnit refuses a column whose bare numbers would be taken in a unit that is not theirs.
+func (r *tableReader) checkUnit(f field) {
+	c := r.columns[f]
+	if unitsOf(f) == nil || c.unit.worth != 0 {
+		return
+	}
+	heading, usual := strings.Join(words(c.heading), " "), unitsOf(f)[0]
+	converted := func(text string) bool {
+		parts := withUnit.FindStringSubmatch(text)
+		return parts != nil && !slices.Contains([]float64{0, 1}, unitNamed(f, parts[2]).worth)
+	}
+	bare := func(text string) bool { return !withUnit.MatchString(text) && strings.Trim(text, "0.,") != "" }
+	isTime := f == cableDelay || f == clockSigma
+	switch {
+	case isTime && anyLength.MatchString(heading):
+		r.table.Fail("%.60q is a length, and %s is a time: divide it by the cable's speed, in metres a nanosecond",
+			c.heading, fields[f].key)
+	case !isTime && otherLength.MatchString(heading):
+		r.table.Fail("%.60q is in neither metres nor feet", c.heading)
+	case slices.ContainsFunc(c.sample, converted) && slices.ContainsFunc(c.sample, bare):
+		r.table.Fail("some values of %.60q are not in %s, and others name no unit: give each its own, "+
+			"or name one in the heading", c.heading, usual.name)
+	}
+}
+
 var withUnit = regexp.MustCompile(`^(.*\d)[\s\x{a0}]*([\pL'′]+)\.?$`)
 
 // readMeasure returns metres or nanoseconds, to a thousandth if it converts. A cell may name its own unit.
@@ -96,7 +128,7 @@ func (r *tableReader) readMeasure(f field) string {
 	var number float64
 	parts := withUnit.FindStringSubmatch(t.Text(c.name))
 	if parts != nil {
-		written = unitNamed(f, strings.ToLower(symbols.Replace(parts[2])))
+		written = unitNamed(f, parts[2])
 	}
 	switch {
 	case parts != nil && written.worth != 0 && c.unit.worth != 0 && written.worth != c.unit.worth:

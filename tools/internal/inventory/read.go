@@ -74,11 +74,17 @@ func (r *tableReader) findColumns() {
 	for _, heading := range r.table.Headings() {
 		r.met[fold(heading.Text)] = true
 		for f := range fieldCount {
-			if heading.Part == "" && slices.Contains(heading.Columns, fields[f].key) {
+			if heading.Part == "" && slices.Contains(heading.Columns, fields[f].key) && !namesKinds(heading) {
 				r.columns[f] = r.describe(f, fields[f].key, heading)
+				r.checkUnit(f)
 			}
 		}
 	}
+}
+
+// namesKinds reports whether a heading that may be a height's stands over words such as "hilly" or "lattice".
+func namesKinds(h textfile.Heading) bool {
+	return slices.Contains([]string{"terrain", "mast"}, fold(h.Text)) && onlyWords(h.Sample)
 }
 
 // closeAccount goes by the kinds of row that the table had: a cell has no use for a cable delay.
