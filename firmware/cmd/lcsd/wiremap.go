@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"runtime/debug"
 
 	"github.com/utdoa/utdoa/firmware/cli"
 	"github.com/utdoa/utdoa/firmware/internal/flap"
@@ -27,6 +28,7 @@ Example:
 }
 
 func (c *wireMapCommand) Run(s *cli.Session) error {
+	defer debug.SetGCPercent(debug.SetGCPercent(25)) // a map holds no pointers, so collecting often is cheap
 	loaded, err := wiremap.Load(c.File)
 	if err != nil {
 		return err

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"strings"
 
 	"github.com/utdoa/utdoa/tools/internal/inventory"
@@ -38,10 +39,16 @@ type listFlags struct {
 	Map      string   `placeholder:"FILE.png" help:"Draw the network, and where on earth it lies."`
 }
 
+// importMemory is where the collector starts to hurry: a little over what 500,000 cells keep alive. Fitted.
+const importMemory = 384 << 20
+
 // read imports lists, says how it took them, and draws them if asked.
 func (f *listFlags) read(s *session, files []string) (*inventory.Result, error) {
 	if f.Map != "" && !strings.EqualFold(filepath.Ext(f.Map), ".png") {
 		return nil, fmt.Errorf("--map: %s must end in .png", f.Map)
+	}
+	if os.Getenv("GOMEMLIMIT") == "" {
+		defer debug.SetMemoryLimit(debug.SetMemoryLimit(importMemory))
 	}
 	progress, finish := s.progress()
 	result, err := inventory.Import(s.ctx, files, inventory.Options{
