@@ -7,17 +7,21 @@ import (
 )
 
 // go-toml builds a whole expression, at over 100 bytes for each part, before it can be looked at.
-// These limits, all our own, are checked first.
+// These limits, all our own, are checked first. A long list of tables is parsed in pieces, each within them.
 const (
 	maxExpressionBytes = 16 << 20
-	maxExpressionParts = 2_000_000 // keys, values and brackets
+	maxExpressionParts = 250_000 // keys, values and brackets
+	pieceParts         = 4096
 	maxKeyParts        = 64
 	maxDepth           = 64 // of brackets
 )
 
 // checkExpressions refuses a key or a value that is too large to parse. It leaves the syntax to the parser.
-func checkExpressions(path string, text []byte) error {
+// It returns where to cut long lists of tables: each offset follows the comma after a table.
+func checkExpressions(path string, text []byte) (cuts []int, err error) {
 	var start, parts, dots, depth int
+	var outermost byte
+	afterTable := false
 	for at := 0; at < len(text); at++ {
 		switch text[at] {
 		case '"', '\'':
@@ -27,16 +31,22 @@ func checkExpressions(path string, text []byte) error {
 		case '.':
 			dots++
 		case '[', '{':
-			depth++
+			if depth++; depth == 1 {
+				outermost = text[at]
+			}
 			parts++
 		case ']', '}':
-			depth = max(depth-1, 0)
+			depth, afterTable = max(depth-1, 0), text[at] == '}'
 		case '=':
 			parts += 1 + dots
 			dots = 0
 		case ',':
 			parts++
 			dots = 0
+			if depth == 1 && outermost == '[' && afterTable && parts >= pieceParts {
+				cuts, start, parts = append(cuts, at+1), at+1, 0
+			}
+			afterTable = false
 		case '\n':
 			if dots = 0; depth == 0 {
 				start, parts = at+1, 0
@@ -44,18 +54,18 @@ func checkExpressions(path string, text []byte) error {
 		}
 		switch {
 		case dots >= maxKeyParts:
-			return textfile.ErrorAt(path, text, at, "too many parts in a dotted key: the limit is %d", maxKeyParts)
+			return nil, textfile.ErrorAt(path, text, at, "too many parts in a dotted key: the limit is %d", maxKeyParts)
 		case depth > maxDepth:
-			return textfile.ErrorAt(path, text, start, "brackets are open too deep: the limit is %d", maxDepth)
+			return nil, textfile.ErrorAt(path, text, start, "brackets are open too deep: the limit is %d", maxDepth)
 		case parts > maxExpressionParts:
-			return textfile.ErrorAt(path, text, start,
+			return nil, textfile.ErrorAt(path, text, start,
 				"too many values in one list, or its bracket is not closed: the limit is %d", maxExpressionParts)
 		case at-start > maxExpressionBytes:
-			return textfile.ErrorAt(path, text, start,
+			return nil, textfile.ErrorAt(path, text, start,
 				"too long a key or value: the limit is %d bytes", maxExpressionBytes)
 		}
 	}
-	return nil
+	return cuts, nil
 }
 
 // endOfLine returns the index of the last byte before the line's break.

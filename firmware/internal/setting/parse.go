@@ -3,12 +3,11 @@ package setting
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/pelletier/go-toml/v2/unstable"
-
-	"github.com/utdoa/utdoa/hal/textfile"
 )
 
 // parse returns the root table of a file.
@@ -20,42 +19,74 @@ func parse(path string, text []byte) (*Node, error) {
 	return root, err
 }
 
+// reopening stands before a piece that goes on with a list.
+const reopening = "list = ["
+
 func parseStrictly(path string, text []byte) (*Node, error) {
-	if err := checkExpressions(path, text); err != nil {
+	cuts, err := checkExpressions(path, text)
+	if err != nil {
 		return nil, err
 	}
 	root := newDocument(path, text)
-	var parser unstable.Parser
-	parser.Reset(text)
-	for table := root; parser.NextExpression(); {
-		var err error
-		if expression := parser.Expression(); expression.Kind == unstable.KeyValue {
-			err = table.assign(expression)
-		} else {
-			table, err = root.open(expression)
+	b := builder{root: root, table: root}
+	start := 0
+	for i, end := range append(cuts, len(text)) {
+		piece := text[start:end]
+		if i > 0 {
+			piece = append([]byte(reopening), piece...)
 		}
-		if err != nil {
+		root.doc.shift = int32(end - len(piece))
+		if i < len(cuts) {
+			piece = append(slices.Clip(piece), ']')
+		}
+		if err := b.parsePiece(piece, i > 0); err != nil {
 			return nil, err
 		}
-	}
-	if syntax, ok := errors.AsType[*unstable.ParserError](parser.Error()); ok {
-		offset := len(text)
-		if len(syntax.Highlight) > 0 {
-			offset = int(parser.Range(syntax.Highlight).Offset)
-		}
-		return nil, textfile.ErrorAt(path, text, offset, "not valid TOML: %w", syntax)
-	}
-	if err := parser.Error(); err != nil {
-		return nil, fmt.Errorf("%s: not valid TOML: %w", path, err)
+		start = end
 	}
 	return &root, nil
+}
+
+// builder adds a file's expressions to its tree.
+type builder struct {
+	parser      unstable.Parser
+	root, table Node
+	assigned    Node // the latest key's value
+}
+
+func (b *builder) parsePiece(piece []byte, reopened bool) (err error) {
+	d := b.root.doc
+	for b.parser.Reset(piece); b.parser.NextExpression(); reopened = false {
+		switch expression := b.parser.Expression(); {
+		case reopened:
+			err = b.assigned.addItems(expression.Value())
+		case expression.Kind == unstable.KeyValue:
+			b.assigned, err = b.table.assign(expression)
+		default:
+			b.table, err = b.root.open(expression)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if syntax, ok := errors.AsType[*unstable.ParserError](b.parser.Error()); ok {
+		offset := len(piece)
+		if len(syntax.Highlight) > 0 {
+			offset = int(b.parser.Range(syntax.Highlight).Offset)
+		}
+		return d.errorAt(d.shift+int32(offset), "not valid TOML: %w", syntax)
+	}
+	if err := b.parser.Error(); err != nil {
+		return fmt.Errorf("%s: not valid TOML: %w", d.path, err)
+	}
+	return nil
 }
 
 // descend follows a dotted key to the table that holds its last part.
 func (n Node) descend(parts unstable.Iterator) (table Node, name string, offset int32, err error) {
 	for table = n; parts.Next(); {
 		name = strings.ReplaceAll(strings.ToLower(string(parts.Node().Data)), "-", "_")
-		offset = int32(parts.Node().Raw.Offset)
+		offset = n.doc.shift + int32(parts.Node().Raw.Offset)
 		if parts.IsLast() {
 			break
 		}
@@ -109,30 +140,36 @@ func (n Node) open(heading *unstable.Node) (Node, error) {
 	return opened, nil
 }
 
-func (n Node) assign(pair *unstable.Node) error {
+func (n Node) assign(pair *unstable.Node) (Node, error) {
 	table, name, offset, err := n.descend(pair.Key())
 	if err != nil {
-		return err
+		return Node{}, err
 	}
 	if first, found := table.child(name); found {
-		return first.repeatedAt(offset)
+		return Node{}, first.repeatedAt(offset)
 	}
 	return table.addValue(name, offset, pair.Value())
 }
 
-func (n Node) addValue(name string, offset int32, value *unstable.Node) error {
+func (n Node) addItems(array *unstable.Node) (err error) {
+	for items := array.Children(); err == nil && items.Next(); {
+		_, err = n.addValue("", max(n.offset, n.doc.shift+int32(items.Node().Raw.Offset)), items.Node())
+	}
+	return err
+}
+
+func (n Node) addValue(name string, offset int32, value *unstable.Node) (Node, error) {
 	added, err := n.add(name, offset, valueShape)
 	if err != nil {
-		return err
+		return Node{}, err
 	}
 	switch items := value.Children(); value.Kind {
 	case unstable.Array:
-		for added.shape = arrayShape; err == nil && items.Next(); {
-			err = added.addValue("", max(offset, int32(items.Node().Raw.Offset)), items.Node())
-		}
+		added.shape = arrayShape
+		err = added.addItems(value)
 	case unstable.InlineTable:
 		for added.shape = tableShape; err == nil && items.Next(); {
-			err = added.assign(items.Node())
+			_, err = added.assign(items.Node())
 		}
 	case unstable.Integer, unstable.Float:
 		text := strings.ReplaceAll(string(value.Data), "_", "")
@@ -145,5 +182,5 @@ func (n Node) addValue(name string, offset int32, value *unstable.Node) error {
 	default:
 		added.setText(strings.TrimSpace(string(value.Data)))
 	}
-	return err
+	return added, err
 }

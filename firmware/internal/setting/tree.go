@@ -47,6 +47,7 @@ type document struct {
 	text    []byte
 	blocks  []*[blockRecords]record // a record never moves
 	count   int32
+	shift   int32 // from an offset in the piece being parsed to one in text
 	values  []byte
 	names   []string // in lower case; empty for an array's item
 	indexOf map[string]uint16
