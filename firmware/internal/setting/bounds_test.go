@@ -20,8 +20,8 @@ func allocatedBy(run func()) uint64 {
 func TestWhatIsTooLargeIsRefusedUnparsed(t *testing.T) {
 	const n = 1 << 20
 	for text, cause := range map[string]string{
-		"a = [" + strings.Repeat("1,", n) + "]":          "line 1: too many values in one list",
-		"\na = [" + strings.Repeat("'#',\n", n) + "]":    "line 2: too many values in one list",
+		"a = [" + strings.Repeat("1,", n) + "]":           "line 1: too many values in one list",
+		"\na = [" + strings.Repeat("'#',\n", n) + "]":     "line 2: too many values in one list",
 		"a = {" + strings.Repeat("b.c=1,", n) + "}":       "too many values in one list",
 		strings.Repeat("a.", n) + "a = 1":                 "too many parts in a dotted key",
 		"[" + strings.Repeat(`"a".`, n) + "a]":            "too many parts in a dotted key",
@@ -62,17 +62,20 @@ func TestALongListIsParsedInPieces(t *testing.T) {
 	text := []byte(list + "]\nafter = 1\n")
 	var root *Node
 	var err error
-	if allocated := allocatedBy(func() { root, err = parse("a.toml", text) }); err != nil || allocated > 8*uint64(len(text)) {
+	allocated := allocatedBy(func() { root, err = parse("a.toml", text) })
+	if err != nil || allocated > 8*uint64(len(text)) {
 		t.Fatalf("%d bytes allocated for %d: %v", allocated, len(text), err)
 	}
 	cells := root.Child("x").Child("cell").Items()
 	if len(cells) != n || cells[n-1].Child("ci").Line() != n+2 || root.Child("x").Child("after").Line() != n+4 {
 		t.Errorf("%d cells, the last on line %d", len(cells), cells[len(cells)-1].Line())
 	}
-	if _, err := parse("a.toml", []byte(list+"{a = 1, a = 2}]\n")); !strings.Contains(fmt.Sprint(err), "line 40003: duplicate") {
+	_, err = parse("a.toml", []byte(list+"{a = 1, a = 2}]\n"))
+	if !strings.Contains(fmt.Sprint(err), "line 40003: duplicate") {
 		t.Error(err)
 	}
-	if _, err := parseStrictly("a.toml", []byte(list+",]\n")); !strings.Contains(fmt.Sprint(err), "line 40003: not valid") {
+	_, err = parseStrictly("a.toml", []byte(list+",]\n"))
+	if !strings.Contains(fmt.Sprint(err), "line 40003: not valid") {
 		t.Error(err)
 	}
 }

@@ -58,7 +58,8 @@ func TestColumnsAreReadAsTheirHeadingsSay(t *testing.T) {
 		{siteWith("ellipsoid_height,antenna_height", "500,30"), "height_m = 500", fallback},
 		{siteWith("height_m,Terrain,Mast,Cable", "500,hilly,lattice,LMR400"), "height_m = 500", fallback},
 		{siteWith("Region,Sector,Coordinator,Frequency", "West,S,x,935.2000"), "lon = 7.3", fallback},
-		{siteWith("Hauteur (pieds)", "1000"), "height_m = 304.8", Options{Columns: []string{"height_m=Hauteur (pieds)"}}},
+		{siteWith("Hauteur (pieds)", "1000"), "height_m = 304.8",
+			Options{Columns: []string{"height_m=Hauteur (pieds)"}}},
 		{"id,lat,lat_min,lon,lon_min\nA,-0,30,-0,15\n", "lat = -0.5\nlon = -0.25", fallback},
 
 		{cellWith("lac,ci,height_m", "0010,21E2,9"), "lac = 16\nci = 8674", Options{HexIDs: true}},

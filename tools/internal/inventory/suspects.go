@@ -120,7 +120,8 @@ func looksLikeMinutes(headings []textfile.Heading) string {
 	}
 	before, h := headings[len(headings)-2], headings[len(headings)-1]
 	isCoordinate := slices.Contains(before.Columns, fields[lat].key) || slices.Contains(before.Columns, fields[lon].key)
-	if isCoordinate && before.Part != "seconds" && allMatch(before.Sample, wholeValue) && allMatch(h.Sample, minutesValue) {
+	mayGoOn := before.Part != "seconds" && allMatch(before.Sample, wholeValue)
+	if isCoordinate && mayGoOn && allMatch(h.Sample, minutesValue) {
 		return "a coordinate's minutes or seconds"
 	}
 	return ""

@@ -55,7 +55,8 @@ east;sw1;Gi1/0/1;;;;East;;;;
 		}
 	}
 	rows := slices.Collect(m.Rows())
-	if s := rows[6].Shape; fmt.Sprint(rows[0].Civic, s.Lat, s.Lon, s.Radius()) != "[{RD Port} {PC 01234}] 48.85 2.35 40" {
+	s := rows[6].Shape
+	if fmt.Sprint(rows[0].Civic, s.Lat, s.Lon, s.Radius()) != "[{RD Port} {PC 01234}] 48.85 2.35 40" {
 		t.Errorf("%v, %+v", rows[0].Civic, s)
 	}
 }
