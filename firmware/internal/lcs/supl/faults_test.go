@@ -172,8 +172,14 @@ func TestAFaultEndsOneSessionOnly(t *testing.T) {
 			}
 		})
 	}
-	if asking.Wait(); failed.Load() != 1 {
-		t.Errorf("%d of 8 sessions failed, want 1", failed.Load())
+	// The failed session's request may be answered from another's fix.
+	if asking.Wait(); failed.Load() > 1 {
+		t.Errorf("%d of 8 requests failed", failed.Load())
+	}
+	ends := func(status string) int { return strings.Count(fmt.Sprint(b.trace()), "> handset: SUPL END"+status) }
+	b.eventually("every session ends", func() bool { return ends("") == 8 })
+	if n := ends(" protocolError"); n != 1 {
+		t.Errorf("%d of 8 sessions failed, want 1: %v", n, b.trace())
 	}
 }
 
