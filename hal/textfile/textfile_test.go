@@ -47,6 +47,9 @@ func TestReadRefuses(t *testing.T) {
 }
 
 func TestDecodingTakesASmallMultipleOfTheText(t *testing.T) {
+	if testing.Short() {
+		t.Skip("the race detector, which runs the short tests, makes a growing slice allocate twice")
+	}
 	const size = 4 << 20
 	for content, sound := range map[string]bool{
 		strings.Repeat("x", size) + "\xe9": true,

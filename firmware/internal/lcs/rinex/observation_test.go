@@ -98,6 +98,9 @@ func TestGalileoInVersion2(t *testing.T) {
 }
 
 func TestShortLinesTakeASmallMultipleOfTheFile(t *testing.T) {
+	if testing.Short() {
+		t.Skip("the race detector, which runs the short tests, makes a growing slice allocate twice")
+	}
 	const lines = 4 << 20
 	for cause, content := range map[string]string{
 		"more records are damaged": header("3.04", "N") + strings.Repeat("x\n", lines),
